@@ -5,8 +5,8 @@ the queue as soon as it is done. Lanes on different windows share a sweep over t
 observed spin is 0 outside its window, and adds nothing there. So no result depends on which lane
 or thread produced it.
 
-A few spins of a fit may need ten times the iterations of the rest. Once a thread is left with HALF
-tasks, two samples share each vector. That does the same sums in the same order, in half the time.
+A few spins of a fit may need ten times the iterations of the rest. Once half of a thread's lanes
+are idle for good, it goes on with vectors of half the width: the same sums in the same order.
 """
 
 from typing import NamedTuple
@@ -14,15 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from femtrade.inference.kernels.jit import lean_kernel, subroutine
-from femtrade.inference.kernels.lanes import (
-    HALF,
-    LANES,
-    aligned_rows,
-    half_rows,
-    take_ticket,
-)
-from femtrade.inference.kernels.sweep import energy, update_apart, update_together
-from femtrade.inference.kernels.tables import Array, gather, scatter, table_rows
+from femtrade.inference.kernels.lanes import FULL, HALF, LANES, Width, take_ticket
+from femtrade.inference.kernels.sweep import Rows, sweep, update_apart, update_together
+from femtrade.inference.kernels.tables import Array
 
 # The counters that threads share.
 STOP, STARTED, FINISHED = range(3)
@@ -64,27 +58,13 @@ class State(NamedTuple):
 def descend(problem: Problem, state: State, counters: Array) -> None:
     """Work through the tasks. Several threads may share the same `counters`."""
     columns, span = state.weights.shape[1], len(problem.future)
-    rows = columns, columns, table_rows(problem.bits), span, 2
-    tasks, observed = np.full(LANES, -1), aligned_rows(span, np.int8)
-    leave = HALF if len(problem.update) == 1 and columns * span >= _WORTH_HALVING else 0
-    _descend(problem, state, counters, tasks, observed, *map(aligned_rows, rows), leave)
+    tasks, rows = np.full(LANES, -1), Rows.blank(span, columns, problem.bits, FULL)
+    leave = len(HALF) if len(problem.update) == 1 and columns * span >= _WORTH_HALVING else 0
+    _descend(problem, state, counters, tasks, rows, leave, FULL)
     if (tasks >= 0).any() and not counters[STOP]:
-        _descend_in_halves(problem, state, counters, np.sort(tasks)[-HALF:])
-
-
-def _descend_in_halves(problem: Problem, state: State, counters: Array, tasks: Array) -> None:
-    columns, length = state.weights.shape[1], problem.length
-    pairs = -(-length // 2)
-    observed, local = aligned_rows(pairs, np.int8), aligned_rows(pairs)
-    observed.reshape(-1, HALF)[:length] = problem.future[:length, tasks] * (tasks >= 0)
-    weights, sums, tables = (
-        aligned_rows(rows).reshape(-1, HALF)[:rows]
-        for rows in (columns, columns, table_rows(problem.bits))
-    )
-    halves = (*map(half_rows, (weights, sums, tables)), half_rows(local)[:length])
-    _finish(
-        problem, state, counters, tasks, observed, weights, sums, local, aligned_rows(2), halves
-    )
+        tasks, rows = np.sort(tasks)[-leave:], Rows.blank(span, columns, problem.bits, HALF)
+        rows.observed[:] = problem.future[:, tasks]
+        _descend(problem, state, counters, tasks, rows, 0, HALF)
 
 
 @lean_kernel
@@ -93,53 +73,22 @@ def _descend(
     state: State,
     counters: Array,
     tasks: Array,
-    observed: Array,
-    weights: Array,
-    sums: Array,
-    tables: Array,
-    scratch: Array,
-    scores: Array,
+    rows: Rows,
     leave: int,
+    width: Width,
 ) -> None:
     """Sweep until the queue is empty, and only `leave` lanes are busy."""
-    codes, bits, gradient = problem.codes, problem.bits, problem.gradient
+    update, gradient = problem.update, problem.gradient
     while not counters[STOP]:
-        start, stop = _fill_lanes(problem, len(state.weights), counters, tasks, observed)
-        if _load_weights(state.weights, tasks, weights) <= leave:
+        start, stop = _fill_lanes(problem, len(state.weights), counters, tasks, rows.observed)
+        if _load_weights(state.weights, tasks, rows.weights) <= leave:
             break
-        local = scratch[: stop - start]
-        gather(codes, start, bits, weights, tables, local)  # H = W σ
-        energy(observed[start:stop], local, gradient, np.bool_(False), scores)  # E, and D
-        _retire_lanes(state, problem.limit, counters, tasks, scores)  # Stop unless D fell.
-        scatter(codes, start, bits, local, tables, sums)  # ⟨E σ⟩
-        if len(problem.update) == 1:  # W = C⁻¹ ⟨δE δσ⟩
-            update_together(problem.update[0], gradient, sums, tasks, weights, state.weights)
+        sweep(problem.codes, problem.bits, start, stop, gradient, rows, width)  # D and ⟨E σ⟩
+        _retire_lanes(state, problem.limit, counters, tasks, rows.scores)  # Stop unless D fell.
+        if len(update) == 1:  # W = C⁻¹ ⟨δE δσ⟩
+            update_together(update[0], gradient, rows, tasks, state.weights, width)
         else:
-            update_apart(problem.update, gradient, sums, tasks, state.weights)
-
-
-@lean_kernel
-def _finish(
-    problem: Problem,
-    state: State,
-    counters: Array,
-    tasks: Array,
-    observed: Array,
-    weights: Array,
-    sums: Array,
-    local: Array,
-    scores: Array,
-    halves: tuple[Array, ...],
-) -> None:
-    """The same steps for HALF tasks of one window. `halves` are other views of the same memory."""
-    codes, bits, start = problem.codes, problem.bits, np.intp(0)
-    weight_rows, sum_rows, tables, samples = halves
-    while not counters[STOP] and _load_weights(state.weights, tasks, weights):
-        gather(codes, start, bits, weight_rows, tables, samples)
-        energy(observed, local, problem.gradient, np.bool_(True), scores)
-        _retire_lanes(state, problem.limit, counters, tasks, scores)
-        scatter(codes, start, bits, samples, tables, sum_rows)
-        update_apart(problem.update, problem.gradient, sums, tasks, state.weights)
+            update_apart(update, gradient, rows.sums, tasks, state.weights)
 
 
 @subroutine
@@ -148,7 +97,7 @@ def _fill_lanes(
 ) -> tuple[int, int]:
     """Give idle lanes new tasks, of the `count` that there are. Returns the times to sweep."""
     size, first, last = problem.future.shape[1], len(observed), 0
-    for lane in range(LANES):
+    for lane in range(len(tasks)):
         fresh = tasks[lane] < 0
         task = take_ticket(counters, STARTED) if fresh else tasks[lane]
         if task >= count:

@@ -1,57 +1,109 @@
-"""The arithmetic of one sweep of the descent: energies from fields, and weights from sums."""
+"""The arithmetic of one sweep of the descent: sums from weights, and weights from sums."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from femtrade.inference.kernels.jit import inlined, subroutine
 from femtrade.inference.kernels.lanes import (
-    LANES,
+    Width,
     absolute,
+    add_entry,
+    aligned_rows,
     copysign,
+    deposit,
     load,
     maximum,
     minimum,
     multiply_add,
     shift_into_exponent,
-    splat,
     store,
-    swap_halves,
+    zeros,
 )
-from femtrade.inference.kernels.tables import Array
+from femtrade.inference.kernels.tables import (
+    Array,
+    code_at,
+    empty_buckets,
+    fill_tables,
+    fold_buckets,
+    gather,
+    scatter,
+    table_rows,
+)
 
 # Adding this rounds a float to a whole number k, and leaves the exponent of 2^k/2 in its low bits.
 _ROUNDER = 1.5 * 2.0**52 + 1022
 _LN2 = math.log(2)
 
 
-@subroutine
-def energy(observed: Array, local: Array, gradient: bool, paired: bool, scores: Array) -> None:
-    """Turn H into E = σ H / tanh H in place. The scores are D, and its largest term.
+class Rows(NamedTuple):
+    """What one thread works on, with a column a lane."""
 
-    tanh is a long chain of dependent steps. Each turn of the loop takes four rows one stage along
-    it, so that the processor never waits for a result. If the rows are `paired`, each holds two
-    samples, and the scores are in the lanes of the first. D is summed in the order of time in
-    either case: where it has settled, its rounding decides when a spin stops.
+    observed: Array  # (time) int8: the spin to explain, and 0 outside the lane's window.
+    weights: Array
+    sums: Array
+    scores: Array  # D, and its largest term.
+    local: Array  # (time): H and then E, on their way to and from the other groups.
+    tables: Array
+    buckets: Array
+
+    @classmethod
+    def blank(cls, span: int, columns: int, bits: int, width: Width) -> "Rows":
+        counts = columns, columns, 2, span, table_rows(bits), table_rows(bits)
+        floats = (aligned_rows(count, width=len(width)) for count in counts)
+        return cls(aligned_rows(span, np.int8, len(width)), *floats)
+
+
+@subroutine
+def sweep(
+    codes: Array, bits: int, start: int, stop: int, gradient: bool, rows: Rows, width: Width
+) -> None:
+    """From the weights, H = W σ, E = σ H / tanh H, the scores, and the sums of E σ over time."""
+    first, local = max(len(codes) - 2, 0), rows.local[: stop - start]
+    gather(codes[:first], start, bits, rows.weights, rows.tables, local, width)
+    fill_tables(first, len(codes), bits, rows.weights, rows.tables, width)
+    empty_buckets(first, len(codes), bits, rows.buckets, width)
+    _energies(codes, start, stop - start, gradient, rows, width)
+    scatter(codes[:first], start, bits, local, rows.tables, rows.sums, width)
+    fold_buckets(first, len(codes), bits, rows.buckets, rows.sums, width)
+
+
+@subroutine
+def _energies(
+    codes: Array, start: int, length: int, gradient: bool, rows: Rows, width: Width
+) -> None:
+    """Add the last two groups to H, and deposit E in their buckets.
+
+    Look-ups and tanh use different parts of the processor, so they overlap. Each turn of the loop
+    takes five samples one stage along a chain of dependent steps, and none waits for a result.
+    D is summed in the order of time: where it has settled, its rounding decides when a spin stops.
     """
-    discrepancy = worst = splat(0.0)
-    rest = scale = numerator = denominator = tanh = coth = splat(1.0)
-    for t in range(-3, len(local)):
+    zero = discrepancy = worst = field = second = third = fourth = zeros(width)
+    rest = scale = numerator = denominator = tanh = coth = zero + 1.0
+    last, before = len(codes) - 1, len(codes) - 2
+    for t in range(-4, length):
         if t >= 0:
-            spin, field = load(observed, t), load(local, t)
+            spin = load(rows.observed, start + t, zero)
             miss = spin * (spin - copysign(tanh, field))
-            discrepancy = multiply_add(miss, miss, discrepancy)
-            worst = maximum(miss, worst)
-            if paired:
-                second = swap_halves(miss)
-                discrepancy = multiply_add(second, second, discrepancy)
-                worst = maximum(second, worst)
-            store(local, t, spin * (miss if gradient else _size(field) * coth))
+            discrepancy, worst = multiply_add(miss, miss, discrepancy), maximum(miss, worst)
+            energy = spin * (miss if gradient else _size(field) * coth)
+            deposit(rows.buckets, code_at(codes, last, start + t), energy)
+            if before >= 0:
+                deposit(rows.buckets, code_at(codes, before, start + t), energy)
+            if before > 0:
+                store(rows.local, t, energy)
         shared = 1.0 / (numerator * denominator)  # One slow division serves both.
         tanh, coth = numerator * numerator * shared, denominator * denominator * shared
         numerator, denominator = _tanh_fraction(rest, scale)
-        rest, scale = _reduce(_size(load(local, min(t + 3, len(local) - 1))))
-    store(scores, 0, discrepancy)
-    store(scores, 1, worst)
+        rest, scale = _reduce(_size(fourth))
+        field, second, third, ahead = second, third, fourth, min(t + 4, length - 1)
+        fourth = load(rows.local, ahead, zero) if before > 0 else zero
+        if before >= 0:
+            fourth = add_entry(rows.tables, code_at(codes, before, start + ahead), fourth)
+        fourth = add_entry(rows.tables, code_at(codes, last, start + ahead), fourth)
+    store(rows.scores, 0, discrepancy)
+    store(rows.scores, 1, worst)
 
 
 @inlined
@@ -101,24 +153,25 @@ def update_apart(
 
 @subroutine
 def update_together(
-    matrix: Array, accumulate: bool, sums: Array, tasks: Array, lanes: Array, weights: Array
+    matrix: Array, accumulate: bool, rows: Rows, tasks: Array, weights: Array, width: Width
 ) -> None:
-    """The same, to the last bit, for lanes that share one matrix. `lanes` has their weights."""
-    columns = len(sums)
-    for j in range(0, columns, 4):
+    """The same, to the last bit, for lanes that share one matrix."""
+    sums, lanes, zero = rows.sums, rows.weights, zeros(width)
+    for j in range(0, len(sums), 4):
         kept = 1.0 if j or accumulate else 0.0
-        (a, p), (b, q) = _terms(matrix, sums, j), _terms(matrix, sums, j + 1)
-        (c, r), (d, s) = _terms(matrix, sums, j + 2), _terms(matrix, sums, j + 3)
-        for k in range(columns):
-            store(lanes, k, kept * load(lanes, k) + (a * p[k] + b * q[k]) + (c * r[k] + d * s[k]))
-    for lane in range(LANES):
-        for k in range(columns if tasks[lane] >= 0 else 0):
+        (a, p), (b, q) = _terms(matrix, sums, j, zero), _terms(matrix, sums, j + 1, zero)
+        (c, r), (d, s) = _terms(matrix, sums, j + 2, zero), _terms(matrix, sums, j + 3, zero)
+        for k in range(len(sums)):
+            before = kept * load(lanes, k, zero)
+            store(lanes, k, before + (a * p[k] + b * q[k]) + (c * r[k] + d * s[k]))
+    for lane in range(len(tasks)):
+        for k in range(len(sums) if tasks[lane] >= 0 else 0):
             weights[tasks[lane], k] = lanes[k, lane]
 
 
 @inlined
-def _terms(matrix: Array, sums: Array, j: int) -> tuple[Any, Array]:
-    return (load(sums, j), matrix[j]) if j < len(sums) else (splat(0.0), matrix[0])
+def _terms(matrix: Array, sums: Array, j: int, zero: Any) -> tuple[Any, Array]:
+    return (load(sums, j, zero), matrix[j]) if j < len(sums) else (zero, matrix[0])
 
 
 @inlined

@@ -16,13 +16,15 @@ from numpy.typing import NDArray
 from femtrade.inference.kernels.jit import inlined, lean_kernel, subroutine
 from femtrade.inference.kernels.lanes import (
     CODE_UNIT,
+    FULL,
     LANES,
+    Width,
+    add_entry,
     count_ones,
     deposit,
     load,
-    look_up,
     store,
-    zero_row,
+    zeros,
 )
 
 Array = NDArray[Any]
@@ -55,86 +57,121 @@ def _encode(spins: Array, bits: int, codes: Array) -> None:
     length, size = spins.shape
     for t in range(length):
         for group in range(len(codes)):
-            first, code = group * bits, group % _TABLES_A_PASS << bits
+            first, code = group * bits, _base(group, bits)
             for j in range(first, min(first + bits, size)):
                 code |= (spins[t, j] > 0) << (j - first)
             codes[group, t] = code * CODE_UNIT
 
 
 @subroutine
-def gather(codes: Array, start: int, bits: int, weights: Array, tables: Array, out: Array) -> None:
+def gather(
+    codes: Array, start: int, bits: int, weights: Array, tables: Array, out: Array, width: Width
+) -> None:
     """out[t] = the weights' sum over the spins of time `start + t`, plus their last row."""
-    size = len(weights) - 1
+    zero = zeros(width)
     for first in range(0, len(codes), _TABLES_A_PASS):
-        count = min(_TABLES_A_PASS, len(codes) - first)
-        for slot in range(count):
-            base = slot << bits
-            store(tables, base, load(weights, size) if first + slot == 0 else zero_row(out))
-            for bit in range(bits):
-                j = (first + slot) * bits + bit
-                weight = load(weights, j) if j < size else zero_row(out)
-                for row in range(base, base + (1 << bit)):
-                    partial = load(tables, row)
-                    store(tables, row + (1 << bit), partial + weight)
-                    store(tables, row, partial - weight)
+        stop = min(first + _TABLES_A_PASS, len(codes))
+        fill_tables(first, stop, bits, weights, tables, width)
         # Four samples at a time share the cost of the loop over the tables.
         for t in range(0, len(out) - 3, 4):
-            a = b = c = d = zero_row(out)
+            a = b = c = d = zero
             if first:
-                a, b, c, d = load(out, t), load(out, t + 1), load(out, t + 2), load(out, t + 3)
-            for group in range(first, first + count):
-                a += look_up(tables, _code(codes, group, start + t))
-                b += look_up(tables, _code(codes, group, start + t + 1))
-                c += look_up(tables, _code(codes, group, start + t + 2))
-                d += look_up(tables, _code(codes, group, start + t + 3))
+                a, b = load(out, t, zero), load(out, t + 1, zero)
+                c, d = load(out, t + 2, zero), load(out, t + 3, zero)
+            for group in range(first, stop):
+                a = add_entry(tables, code_at(codes, group, start + t), a)
+                b = add_entry(tables, code_at(codes, group, start + t + 1), b)
+                c = add_entry(tables, code_at(codes, group, start + t + 2), c)
+                d = add_entry(tables, code_at(codes, group, start + t + 3), d)
             store(out, t, a)
             store(out, t + 1, b)
             store(out, t + 2, c)
             store(out, t + 3, d)
         for t in range(len(out) & -4, len(out)):
-            a = load(out, t) if first else zero_row(out)
-            for group in range(first, first + count):
-                a += look_up(tables, _code(codes, group, start + t))
+            a = load(out, t, zero) if first else zero
+            for group in range(first, stop):
+                a = add_entry(tables, code_at(codes, group, start + t), a)
             store(out, t, a)
 
 
+@subroutine
+def scatter(
+    codes: Array, start: int, bits: int, values: Array, buckets: Array, out: Array, width: Width
+) -> None:
+    """out[j] = Σ_t values[t] σ_j(start + t), and its last row is Σ_t values[t]."""
+    zero = zeros(width)
+    for first in range(0, len(codes), _TABLES_A_PASS):
+        stop = min(first + _TABLES_A_PASS, len(codes))
+        empty_buckets(first, stop, bits, buckets, width)
+        for t in range(0, len(values) - 3, 4):
+            a, b = load(values, t, zero), load(values, t + 1, zero)
+            c, d = load(values, t + 2, zero), load(values, t + 3, zero)
+            for group in range(first, stop):
+                deposit(buckets, code_at(codes, group, start + t), a)
+                deposit(buckets, code_at(codes, group, start + t + 1), b)
+                deposit(buckets, code_at(codes, group, start + t + 2), c)
+                deposit(buckets, code_at(codes, group, start + t + 3), d)
+        for t in range(len(values) & -4, len(values)):
+            for group in range(first, stop):
+                deposit(buckets, code_at(codes, group, start + t), load(values, t, zero))
+        fold_buckets(first, stop, bits, buckets, out, width)
+
+
 @inlined
-def _code(codes: Array, group: int, t: int) -> Any:
+def code_at(codes: Array, group: int, t: int) -> Any:
     return codes[np.uintp(group), np.uintp(t)]  # Unsigned, so there is no test for wrapping round.
 
 
+@inlined
+def _base(group: int, bits: int) -> int:
+    """The first row of a group's table, or of its buckets."""
+    return group % _TABLES_A_PASS << bits
+
+
 @subroutine
-def scatter(codes: Array, start: int, bits: int, values: Array, buckets: Array, out: Array) -> None:
-    """out[j] = Σ_t values[t] σ_j(start + t), and its last row is Σ_t values[t]."""
-    size = len(out) - 1
-    for first in range(0, len(codes), _TABLES_A_PASS):
-        count = min(_TABLES_A_PASS, len(codes) - first)
-        for row in range(count << bits):
-            store(buckets, row, zero_row(buckets))
-        for t in range(0, len(values) - 3, 4):
-            a, b = load(values, t), load(values, t + 1)
-            c, d = load(values, t + 2), load(values, t + 3)
-            for group in range(first, first + count):
-                deposit(buckets, _code(codes, group, start + t), a)
-                deposit(buckets, _code(codes, group, start + t + 1), b)
-                deposit(buckets, _code(codes, group, start + t + 2), c)
-                deposit(buckets, _code(codes, group, start + t + 3), d)
-        for t in range(len(values) & -4, len(values)):
-            for group in range(first, first + count):
-                deposit(buckets, _code(codes, group, start + t), load(values, t))
-        for slot in range(count):
-            base = slot << bits
-            for bit in range(bits - 1, -1, -1):
-                difference = zero_row(out)
-                for row in range(base, base + (1 << bit)):
-                    down, up = load(buckets, row), load(buckets, row + (1 << bit))
-                    difference += up - down
-                    store(buckets, row, up + down)
-                j = (first + slot) * bits + bit
-                if j < size:
-                    store(out, j, difference)
-    # Every table has folded into the total. This one rounds as stored results did.
-    store(out, size, load(buckets, ((len(codes) - 1) % _TABLES_A_PASS & -4) << bits))
+def fill_tables(
+    first: int, stop: int, bits: int, weights: Array, tables: Array, width: Width
+) -> None:
+    """The tables of these groups. That of group 0 has the constant in it."""
+    size, zero = len(weights) - 1, zeros(width)
+    for group in range(first, stop):
+        base = _base(group, bits)
+        store(tables, base, zero if group else load(weights, size, zero))
+        for bit in range(bits):
+            j = group * bits + bit
+            weight = load(weights, j, zero) if j < size else zero
+            for row in range(base, base + (1 << bit)):
+                partial = load(tables, row, zero)
+                store(tables, row + (1 << bit), partial + weight)
+                store(tables, row, partial - weight)
+
+
+@subroutine
+def empty_buckets(first: int, stop: int, bits: int, buckets: Array, width: Width) -> None:
+    for group in range(first, stop):
+        for row in range(_base(group, bits), _base(group, bits) + (1 << bits)):
+            store(buckets, row, zeros(width))
+
+
+@subroutine
+def fold_buckets(
+    first: int, stop: int, bits: int, buckets: Array, out: Array, width: Width
+) -> None:
+    """From the buckets of these groups, the sums of their spins and of the constant."""
+    size, zero = len(out) - 1, zeros(width)
+    for group in range(first, stop):
+        base = _base(group, bits)
+        for bit in range(bits - 1, -1, -1):
+            difference = zero
+            for row in range(base, base + (1 << bit)):
+                down, up = load(buckets, row, zero), load(buckets, row + (1 << bit), zero)
+                difference += up - down
+                store(buckets, row, up + down)
+            if group * bits + bit < size:
+                store(out, group * bits + bit, difference)
+        # Every table has folded into the total. The last of these rounds as stored results did.
+        if group % 4 == 0:
+            store(out, size, load(buckets, base, zero))
 
 
 @lean_kernel
@@ -149,9 +186,9 @@ def multiply(
             for k in range(len(packed)):
                 packed[k, lane] = source[first + lane, k]
         if forward:
-            gather(codes, np.intp(0), bits, packed, tables, result)
+            gather(codes, np.intp(0), bits, packed, tables, result, FULL)
         else:
-            scatter(codes, np.intp(0), bits, packed, tables, result)
+            scatter(codes, np.intp(0), bits, packed, tables, result, FULL)
         for lane in range(count):
             for k in range(len(result)):
                 target[first + lane, k] = result[k, lane]

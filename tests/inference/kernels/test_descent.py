@@ -7,7 +7,7 @@ import pytest
 import femtrade
 from femtrade.inference import gradient_ascent
 from femtrade.inference.kernels import descent, tables
-from femtrade.inference.kernels.lanes import aligned_rows
+from femtrade.inference.kernels.lanes import FULL, HALF, aligned_rows
 from femtrade.inference.kernels.regression import regress
 
 FITS = {
@@ -18,14 +18,16 @@ FITS = {
 
 @pytest.mark.filterwarnings("ignore::femtrade.FemtradeWarning")
 @pytest.mark.parametrize("method", FITS)
-@pytest.mark.parametrize(("size", "length"), [(1, 50), (3, 301), (4, 302), (13, 403), (4, 9)])
-def test_two_samples_to_a_vector_give_the_same_bits(monkeypatch, method, size, length):
+@pytest.mark.parametrize(
+    ("size", "length"), [(1, 50), (3, 301), (4, 302), (13, 403), (4, 9), (30, 500)]
+)
+def test_vectors_of_half_the_width_give_the_same_bits(monkeypatch, method, size, length):
     spins = peers.simulate(size, length, 1.5, seed=size, bias=0.2)[2]
-    whole, finish, finished = FITS[method](spins), descent._finish, []
+    whole, kernel, widths = FITS[method](spins), descent._descend, set()
     monkeypatch.setattr(descent, "_WORTH_HALVING", 0)
-    monkeypatch.setattr(descent, "_finish", lambda *work: finished.append(finish(*work)))
+    monkeypatch.setattr(descent, "_descend", lambda *work: (widths.add(work[-1]), kernel(*work)))
     halved = FITS[method](spins)
-    assert finished
+    assert widths == {FULL, HALF}
     for name in "couplings", "field", "iterations", "converged":
         np.testing.assert_array_equal(getattr(halved, name), getattr(whole, name), err_msg=name)
     np.testing.assert_array_equal(halved.path.discrepancy, whole.path.discrepancy)

@@ -14,7 +14,7 @@ import pytest
 
 import femtrade
 from femtrade.core import progress
-from femtrade.inference.kernels.lanes import LANES, load, store
+from femtrade.inference.kernels.lanes import FULL, LANES, load, store, zeros
 from femtrade.inference.kernels.sweep import _reduce, _tanh_fraction
 
 
@@ -23,7 +23,7 @@ def test_tanh_is_exact_to_rounding_at_every_size():
     def tanh(sizes):
         out = np.empty_like(sizes)
         for row in range(len(sizes)):
-            numerator, denominator = _tanh_fraction(*_reduce(load(sizes, row)))
+            numerator, denominator = _tanh_fraction(*_reduce(load(sizes, row, zeros(FULL))))
             store(out, row, numerator / denominator)
         return out
 
