@@ -201,6 +201,7 @@ NOT_GIVEN = {
     "task",
     "require_memory",
     "limit_blas",
+    "map_in_threads",
     "download",
 }
 

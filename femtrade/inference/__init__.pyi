@@ -5,5 +5,6 @@ from .iteration import gradient_ascent as gradient_ascent
 from .iteration import rolling_free_energy_minimization as rolling_free_energy_minimization
 from .kernels.jit import kernel as kernel
 from .kernels.threads import limit_blas as limit_blas
+from .kernels.threads import map_in_threads as map_in_threads
 from .resources import require_memory as require_memory
 from .resources import task as task

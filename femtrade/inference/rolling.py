@@ -25,6 +25,7 @@ from femtrade.inference.forecast import Forecast as Forecast
 from femtrade.inference.forecast import Reading as Reading
 from femtrade.inference.forecast import by_series
 from femtrade.inference.forecast import gate_is_open as gate_is_open
+from femtrade.inference.kernels.threads import thread_count
 from femtrade.inference.spins import MIN_WINDOW, Spins, bars_since
 from femtrade.inference.states import Layout, States, as_states, select
 from femtrade.inference.windows import Rows, Windows, many_fits
@@ -36,7 +37,7 @@ UNCONVERGED = (
 _HINT = "A larger refit fits fewer windows."
 # A rolling kernel gets about this many couplings to fill in one call, whatever the history.
 _COUPLINGS_A_CALL = 2**18
-# Large windows come fewer at a time, so that progress shows: this is couplings times samples.
+# Large windows come fewer at a time, so that progress shows: couplings × samples a thread.
 _WORK_A_CALL = 2**30
 
 
@@ -174,7 +175,7 @@ def _blocks(
         columns = np.flatnonzero(active[begin])
         if len(columns) and stop > first:
             couplings = len(columns) ** 2 * layout.lags
-            fewest = min(_WORK_A_CALL // (couplings * windows.window), 16)
+            fewest = min(_WORK_A_CALL * thread_count() // (couplings * windows.window), 16)
             span = max(_COUPLINGS_A_CALL // couplings, fewest, 1) * refit
             for low in range(begin + max(first - begin, 0) // refit * refit, stop, span):
                 yield slice(low, min(low + span, stop)), columns

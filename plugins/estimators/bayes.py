@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from .newton import Array, Axes
+from .newton import Array, Axes, dot
 from .posterior import PosteriorMean
-from .posterior_beliefs import Beliefs, Prior, learn_variance
+from .posterior_beliefs import Beliefs, Prior
+from .prior_variance import learn_variance
 
 # Error bars from each spin's own Hessian take N³ L operations. Past this, they use its mean form.
 _EXACT_ERRORS_UP_TO = 5e11
@@ -40,6 +41,10 @@ class _GaussianPrior(Prior):
         if beliefs.observed.size * len(unseen) ** 2 > _EXACT_ERRORS_UP_TO:
             variance = 1 / (beliefs.precision + 1 / prior) @ to_couplings**2
         else:
-            inverses = (np.linalg.inv(each + np.diag(1 / prior)) for each in beliefs.hessians())
-            variance = np.array([(to_couplings * (c @ to_couplings)).sum(axis=0) for c in inverses])
+
+            def variances(spin: int, hessian: Array) -> Array:
+                hessian += np.diag(1 / prior)
+                return dot(to_couplings.T, np.linalg.solve(hessian, to_couplings).T)
+
+            variance = np.array(list(beliefs.from_hessians(variances)))
         return {"errors": np.sqrt(variance + unseen)}

@@ -71,44 +71,37 @@ class Axes:
         direction, change = residual / diagonal, np.zeros_like(curvature)
         size = dot(residual, direction)
         enough = tolerance**2 * size
+        # Where the curvature is this even, the first step is sure to be enough (Kantorovich).
+        low, high = curvature.min(axis=1), curvature.max(axis=1)
+        uneven, going = high - low > 2 * tolerance * np.sqrt(low * high), size > enough
         for _ in range(2 * len(self.spectrum) + 10):
-            going = size > enough
             if not going.any():
                 break
-            rows = slice(None) if going.all() else np.flatnonzero(going)
+            rows = _rows(going)
             moving = direction[rows]
             local = self.local_fields(moving)
-            product = self.correlate(local * curvature[rows]) + penalty[rows] * moving
-            length = (size[rows] / np.maximum(dot(moving, product), np.finfo(size.dtype).tiny))[
-                :, None
-            ]
+            weighted, held = local * curvature[rows], penalty[rows] * moving
+            bend = np.maximum(dot(local, weighted) + dot(moving, held), np.finfo(size.dtype).tiny)
+            length = (size[rows] / bend)[:, None]
             step[rows] += length * moving
             local *= length
             change[rows] += local
-            residual[rows] -= length * product
+            kept, going = _rows(uneven[rows]), going & uneven
+            if not going.any():
+                break
+            rows = _rows(going)
+            residual[rows] -= length[kept] * (self.correlate(weighted[kept]) + held[kept])
             scaled = residual[rows] / diagonal[rows]
             smaller = dot(residual[rows], scaled)
-            direction[rows] = scaled + (smaller / size[rows])[:, None] * moving
+            direction[rows] = scaled + (smaller / size[rows])[:, None] * moving[kept]
             size[rows] = smaller
+            going &= size > enough
         return step, change
 
 
-class WindowAxes(Axes):
-    """The axes of one short window of a backtest, as a dense matrix in single precision."""
-
-    def __init__(self, past: Array, external_field: bool) -> None:
-        length = len(past)
-        # Sums of ±1 are exact in single precision, so a null direction stays null.
-        mean = past.sum(axis=0).astype(float) / length
-        covariance = (past.T @ past).astype(float) / length - np.outer(mean, mean)
-        self._orient(covariance, mean, length, external_field, np.float32)
-        self._design = self.to_weights[:, :-1] @ past.T + self.to_weights[:, -1:]
-
-    def local_fields(self, coordinates: Array) -> Array:
-        return coordinates @ self._design
-
-    def correlate(self, values: Array) -> Array:
-        return values @ self._design.T
+def _rows(mask: Array) -> slice | Array:
+    """An index of the marked rows, which copies nothing if all are marked."""
+    return slice(None) if mask.all() else np.flatnonzero(mask)
 
 
 def dot(left: Array, right: Array) -> Array:

@@ -8,11 +8,12 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from femtrade import Estimator, Model, Transitions, WindowFits
-from femtrade.inference import limit_blas, task
+from femtrade.inference import limit_blas, map_in_threads, task
 
 from .hidden import DriverBeliefs, next_driver
-from .newton import Array, Axes, WindowAxes
+from .newton import Array, Axes, dot
 from .posterior_beliefs import Beliefs, Prior
+from .sliding import Window, WindowAxes, windows
 
 _MOST_DRIVERS = 10
 # A driver loses a memory that it should not have more readily than it gains one.
@@ -67,8 +68,8 @@ class PosteriorMean(Estimator):
     def rolling(self, spins: Any, window: int, step: int) -> WindowFits | None:
         """The iteration of `fit` in single precision, without the error bars.
 
-        Each window starts from its own linear solution, not from its neighbour's, so its result
-        is the same to the last bit wherever the history is cut.
+        Each window starts warm, from the linear solution of sums that slide. A start from its
+        neighbour's fit would make its result depend on where the history is cut.
 
         Args:
             spins: The rows of all the windows, with no gap.
@@ -78,21 +79,25 @@ class PosteriorMean(Estimator):
         if self.hidden:
             return None
         data = Transitions(spins)
-        length = window - data.layout.lags
-        past, future = data.past.astype(np.float32), data.future.T.astype(np.float32)
-        starts = range(0, data.length - length + 1, step)
-        weights = np.empty((len(starts), data.size, data.regressors + 1))
+        length, own = window - data.layout.lags, data.own
+
+        def fit(recent: Window) -> tuple[Array, Array, Array]:
+            axes, observed = WindowAxes(recent, self.external_field), recent.future.T.copy()
+            beliefs = Beliefs(axes, observed, self._prior(axes, own))
+            beliefs.start(axes.evidence)
+            while beliefs.iterations < self.max_iterations and not beliefs.settled.all():
+                beliefs.update()
+            miss = observed - np.tanh(beliefs.local)
+            return beliefs.prior.weights(beliefs.mean), beliefs.settled, dot(miss, miss)
+
+        count = len(range(0, data.length - length + 1, step))
+        weights = np.empty((count, data.size, data.regressors + 1))
         converged = np.empty(weights.shape[:2], dtype=bool)
         discrepancy = np.empty(weights.shape[:2])
         with limit_blas(1):
-            for k, start in enumerate(starts):
-                axes = WindowAxes(past[start : start + length].copy(), self.external_field)
-                observed = future[:, start : start + length].copy()
-                beliefs = Beliefs(axes, observed, self._prior(axes, data.own))
-                while beliefs.iterations < self.max_iterations and not beliefs.settled.all():
-                    beliefs.update()
-                weights[k], converged[k] = beliefs.prior.weights(beliefs.mean), beliefs.settled
-                discrepancy[k] = ((observed - np.tanh(beliefs.local)) ** 2).sum(axis=1)
+            fits = map_in_threads(fit, windows(data, length, step), work=own.size * length)
+            for k, each in enumerate(fits):
+                weights[k], converged[k], discrepancy[k] = each
         return WindowFits(weights[..., :-1], weights[..., -1], converged, discrepancy)
 
     def _search(self, data: Transitions) -> Beliefs:

@@ -7,11 +7,12 @@ only in their `Prior`.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from femtrade.inference import kernel, task
+from femtrade.inference import kernel, map_in_threads, task
 
 from .newton import Array, Axes, dot
 
@@ -68,11 +69,19 @@ class Beliefs:
                 self._sites()
                 drivers.update(self.slope, self.bend)
 
+    def start(self, evidence: Array) -> None:
+        """The first round of `update`, from `axes.correlate(observed)`: at H = 0 it is linear."""
+        self.site = np.ones_like(self.observed)
+        self._step(self.observed, self.site[:, :1], evidence.copy())
+
     def update(self) -> None:
         """One round of messages."""
-        axes, length = self.axes, self.observed.shape[1]
         pull, mean_site = self._sites()
-        self.precision, gradient = mean_site * axes.spectrum, axes.correlate(pull)
+        self._step(pull, mean_site, self.axes.correlate(pull))
+
+    def _step(self, pull: Array, mean_site: Array, gradient: Array) -> None:
+        axes, length = self.axes, self.observed.shape[1]
+        self.precision = mean_site * axes.spectrum
         spread, centre = self.prior.update(self.precision, gradient + self.precision * self.mean)
 
         gradient -= (self.mean - centre) / spread
@@ -116,16 +125,18 @@ class Beliefs:
         )
         return self.slope + self.site * variance * (self.slope - self.score), mean_site
 
-    def hessians(self) -> Array:
-        """Each spin's own curvature of the log-likelihood, as (spins, axes, axes)."""
+    def from_hessians(self, use: Callable[[int, Array], Array]) -> Iterator[Array]:
+        """What `use` makes of each spin's number and own curvature of the log-likelihood."""
         design = self.axes.local_fields(np.eye(len(self.axes.spectrum)))
-        hessians = np.empty((len(self.site), len(design), len(design)))
-        with task("Error bars", len(hessians)) as advance:
-            for hessian, site in zip(hessians, self.site, strict=True):
-                scaled = design * np.sqrt(site)
-                hessian[:] = scaled @ scaled.T
+
+        def one(spin: int) -> Array:
+            scaled = design * np.sqrt(self.site[spin])
+            return use(spin, scaled @ scaled.T)
+
+        with task("Error bars", len(self.site)) as advance:
+            for each in map_in_threads(one, range(len(self.site)), work=design.size * len(design)):
+                yield each
                 advance(1)
-        return hessians
 
 
 class Pace:
@@ -188,35 +199,3 @@ def _integrate(odds: Array, ratio: Array, spacing: Array, slope: Array, bend: Ar
             slope[i, t] = real(2) * (one - mean)
             bend[i, t] = max(real(4) * (mean * mean + mean - square - square), real(0))
             odds[i, t] = first[t] / total
-
-
-@kernel
-def learn_variance(precision: Array, evidence: Array, start: int, stop: int, prior: Array) -> None:
-    """Set `prior[start:stop]` to the variance that makes these Gaussian messages likeliest.
-
-    This is MacKay's iteration. The deviation has an exponential prior of mean 1, and its mode is
-    taken on a log scale: that keeps it above zero for pure noise, and finite for separable data.
-    """
-    if start == stop:
-        return
-    variance, real = np.float64(prior[start]), prior.dtype.type
-    # A sum for each column lets the compiler take several columns at once.
-    squares, counts = np.empty_like(prior[start:stop]), np.empty_like(prior[start:stop])
-    for _ in range(200):
-        penalty = real(1 / variance)
-        for k in range(stop - start):
-            squares[k] = counts[k] = 0
-        for i in range(len(precision)):
-            sharpness, shift = precision[i, start:stop], evidence[i, start:stop]
-            for k in range(stop - start):
-                posterior = real(1) / (sharpness[k] + penalty)
-                squares[k] += (shift[k] * posterior) * (shift[k] * posterior)
-                counts[k] += sharpness[k] * posterior
-        square = determined = 0.0
-        for k in range(stop - start):
-            square, determined = square + squares[k], determined + counts[k]
-        earlier, variance = variance, (square + variance) / (determined + np.sqrt(variance))
-        if abs(variance - earlier) < 1e-5 * variance:
-            break
-    for k in range(start, stop):
-        prior[k] = variance

@@ -4,7 +4,8 @@ import numpy as np
 
 from .newton import Array, Axes, dot
 from .posterior import PosteriorMean
-from .posterior_beliefs import Beliefs, Pace, Prior, learn_variance
+from .posterior_beliefs import Beliefs, Pace, Prior
+from .prior_variance import learn_variance
 from .sparse_errors import ROUNDS, Sites, likelihoods
 from .sparse_prior import Mixture, Posterior
 

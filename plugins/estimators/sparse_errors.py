@@ -22,17 +22,21 @@ def likelihoods(beliefs: Beliefs, variances: Array) -> tuple[Array, Array]:
 
     `variances` are those of the other parts of H along each axis, which are integrated out.
     """
-    axes, hessians = beliefs.axes, beliefs.hessians()
-    vectors = axes.to_weights[: axes.count, :-1]
-    shifts = axes.correlate(beliefs.score) + np.einsum("ijk,ik->ij", hessians, beliefs.mean)
-    precisions = np.empty((len(shifts), vectors.shape[1], vectors.shape[1]))
-    for i, (hessian, variance) in enumerate(zip(hessians, variances, strict=True)):
-        free = np.flatnonzero(variance > 1e-12)
-        inner = hessian[np.ix_(free, free)] + np.diag(1 / variance[free])
+    axes = beliefs.axes
+    vectors, shifts = axes.to_weights[: axes.count, :-1], axes.correlate(beliefs.score)
+
+    def precision(i: int, hessian: Array) -> Array:
+        shifts[i] += hessian @ beliefs.mean[i]
+        free = np.flatnonzero(variances[i] > 1e-12)
+        inner = hessian[np.ix_(free, free)] + np.diag(1 / variances[i, free])
         through = np.linalg.solve(inner, hessian[free]).T
         shifts[i] -= through @ shifts[i, free]
         hessian -= through @ hessian[free]
-        precisions[i] = vectors.T @ hessian[: axes.count, : axes.count] @ vectors
+        return vectors.T @ hessian[: axes.count, : axes.count] @ vectors
+
+    precisions = np.empty((len(shifts), vectors.shape[1], vectors.shape[1]))
+    for i, each in enumerate(beliefs.from_hessians(precision)):
+        precisions[i] = each
     return precisions, shifts[:, : axes.count] @ vectors
 
 

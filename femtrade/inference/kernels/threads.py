@@ -6,10 +6,12 @@ compile quickly, survive a fork, and leave the main thread free for progress and
 
 import functools
 import threading
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 from threadpoolctl import ThreadpoolController
@@ -18,6 +20,8 @@ POLL_SECONDS = 0.1
 # Starting a thread costs as much as about this many multiplications.
 WORK_FOR_A_THREAD = 4_000_000
 
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 _limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
 
 
@@ -87,6 +91,42 @@ def in_threads(
             stop()
     if failures:
         raise failures[0]
+
+
+def map_in_threads(
+    function: Callable[[_Item], _Result], items: Iterable[_Item], *, work: float
+) -> Iterator[_Result]:
+    """As `map`, on the cores that femtrade may use. Only a few items are taken ahead.
+
+    Threads pay where the time goes on large NumPy operations or on kernels. Use it inside
+    `limit_blas(1)`, or the threads of BLAS will compete with these.
+
+    Args:
+        function: What to do with an item. It must not change what another item reads.
+        items: They are drawn in the caller's thread.
+        work: About how many multiplications one item takes. Small items get no threads.
+
+    Yields:
+        The results, in the order of the items.
+
+    Examples:
+        >>> list(map_in_threads(abs, [-1, 2, -3], work=1e9))
+        [1, 2, 3]
+    """
+    if (count := thread_count(work)) == 1:
+        yield from map(function, items)
+        return
+    pool = ThreadPoolExecutor(count)
+    pending: deque[Future[_Result]] = deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > 2 * count:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def interruptibly(work: Callable[[], Any]) -> Any:

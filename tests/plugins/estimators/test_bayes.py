@@ -6,7 +6,8 @@ from scipy import integrate, special
 import femtrade
 from femtrade import get_estimator
 from femtrade_plugins.estimators import bayes
-from femtrade_plugins.estimators.posterior_beliefs import average_likelihood, learn_variance
+from femtrade_plugins.estimators.posterior_beliefs import average_likelihood
+from femtrade_plugins.estimators.prior_variance import learn_variance
 
 pytestmark = pytest.mark.filterwarnings("ignore::femtrade.ConvergenceWarning")
 
@@ -29,9 +30,27 @@ def test_the_averaged_likelihood_agrees_with_adaptive_quadrature(deviation):
     np.testing.assert_allclose(bend[0], (2 * mid - low - high) / 1e-6, atol=1e-4)
 
 
+@pytest.mark.parametrize("variance", [0, 1e-3, 0.1])
+@pytest.mark.parametrize("spread", [0, 3e-3, 0.5])
+def test_pooling_alike_spins_leaves_the_iteration_of_the_prior_as_it_is(variance, spread):
+    generator = np.random.default_rng(1)
+    precision = np.outer(1 - spread * generator.random(200), generator.uniform(50, 900, 60))
+    precision[:3] = 0
+    evidence = generator.normal(0, np.sqrt(variance * precision**2 + precision))
+    expected, prior = 0.01, np.full(60, 0.01)
+    for _ in range(200):
+        posterior, earlier = 1 / (precision + 1 / expected), expected
+        squares, determined = ((evidence * posterior) ** 2).sum(), (precision * posterior).sum()
+        expected = (squares + expected) / (determined + expected**0.5)
+        if abs(expected - earlier) < 1e-5 * expected:
+            break
+    learn_variance(precision, evidence, 0, 60, prior)
+    assert prior == pytest.approx(expected, rel=1e-6)
+
+
 def test_the_learnt_prior_maximises_the_evidence():
     generator = np.random.default_rng(0)
-    precision = generator.uniform(20, 200, (6, 5))
+    precision = np.outer(generator.uniform(0.2, 1, 6), generator.uniform(100, 200, 5))
     observed = generator.normal(0, np.sqrt(0.05 + 1 / precision))
     prior = np.ones(5)
     learn_variance(precision, observed * precision, 0, 5, prior)

@@ -7,6 +7,7 @@ from bayes_samples import driven_network, sparse_network
 import femtrade
 from femtrade import States, get_estimator
 from femtrade.core import progress
+from femtrade.inference.kernels import threads
 
 pytestmark = pytest.mark.parametrize("name", ["bayes", "sparse"])
 
@@ -34,6 +35,29 @@ def test_a_window_has_the_same_fit_to_the_last_bit_wherever_the_history_is_cut(n
     whole, part = estimator.rolling(spins, 200, 1), estimator.rolling(spins[7:213], 200, 3)
     assert (part.couplings == whole.couplings[7:14:3]).all()
     assert (part.field == whole.field[7:14:3]).all()
+
+
+@pytest.mark.parametrize("step", [1, 7, 99, 100, 230])
+def test_sums_that_slide_give_the_bits_of_a_window_on_its_own(name, step):
+    states = States(driven_network(9, 200 + 3 * step, [0.3], seed=2)[1], lags=2, inputs=[0])
+    estimator = get_estimator(name, external_field=True)
+    together = estimator.rolling(states, 202, step)
+    for k, couplings in enumerate(together.couplings):
+        alone = estimator.rolling(states[k * step : k * step + 202], 202, 1)
+        assert (alone.couplings[0] == couplings).all()
+        assert (alone.discrepancy[0] == together.discrepancy[k]).all()
+
+
+def test_threads_change_no_bit_of_the_windows_or_of_the_error_bars(name, monkeypatch):
+    spins, estimator = driven_network(13, 220, [0.3], seed=1)[1], get_estimator(name)
+    monkeypatch.setattr(threads, "WORK_FOR_A_THREAD", 1)
+    results = []
+    for count in 1, 3:
+        with threads.limit_threads(count):
+            results.append(
+                (estimator.rolling(spins, 200, 2).couplings, estimator.fit(spins).errors)
+            )
+    np.testing.assert_equal(*results)
 
 
 def test_a_fit_reports_progress_and_stops_at_an_interrupt(name):
