@@ -1,6 +1,7 @@
 """femtrade as a strategy for your own backtrader Cerebro."""
 
 import warnings
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -50,14 +51,14 @@ class FemStrategy(Rebalancer):
         ("delay", 0),
         ("start", None),
         ("end", None),
-        ("encoder", "sign"),
-        ("lags", 1),
     )
+    # `online_trader` passes these on. They are no `params`, so a subclass may have its own `lags`.
+    _keywords: ClassVar[dict[str, Any]] = {**Rebalancer._keywords, "encoder": "sign", "lags": 1}
 
     def start(self) -> None:
         super().start()
         estimator, rule = self.p.estimator, self.p.rule
-        options = "window", "refit", "delay", "start", "end", "encoder", "lags"
+        options = "window", "refit", "delay", "start", "end"
         self.trader = self.online_trader(
             get_estimator(estimator, external_field=True)
             if isinstance(estimator, str)

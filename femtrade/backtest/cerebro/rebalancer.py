@@ -1,16 +1,18 @@
 """Trading target weights in a user's own Cerebro."""
 
-from typing import Any
+from functools import cached_property
+from typing import Any, ClassVar
 
 import backtrader as bt
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from femtrade.backtest.cerebro.keywords import Keywords, sharing
 from femtrade.backtest.cerebro.schemes import fund
 from femtrade.backtest.cerebro.trading import Trading
 from femtrade.backtest.online import OnlineTrader, agree_terms
 from femtrade.backtest.strategy import Strategy
-from femtrade.core.errors import ConfigError, ExecutionError, suggest
+from femtrade.core.errors import ConfigError, ExecutionError
 from femtrade.inference.estimator import Estimator
 from femtrade.inference.model import Array
 from femtrade.inference.spins import MAX_GAP
@@ -21,6 +23,9 @@ class Rebalancer(bt.Strategy):
 
     A feed's name is its symbol. A missing bar or a NaN close is no quote. Feeds that stamp one
     period differently are joined. An order that does not fill raises `ExecutionError`.
+
+    A subclass's own parameter named `capital`, `fill`, `portfolio` or `inputs` stays its own. To
+    give one of these another default, pass it to `super().__init__`.
 
     Args:
         quote: `price`, or `per_base` for units of currency per unit of a base.
@@ -51,19 +56,27 @@ class Rebalancer(bt.Strategy):
         ("cost_bps", None),
         ("carry", None),
         ("max_gap", MAX_GAP),
-        ("capital", None),
-        ("fill", "close"),
-        ("portfolio", None),
-        ("inputs", ()),
     )
+    # A new option goes here, where it cannot capture a subclass's parameter of the same name.
+    _keywords: ClassVar[dict[str, Any]] = {
+        "capital": None,
+        "fill": "close",
+        "portfolio": None,
+        "inputs": (),
+    }
 
-    def __init__(self, **unknown: Any) -> None:
-        # backtrader would drop a mistyped cost_bps without a word.
-        for name in unknown:
-            hint = " Options of the rule go to get_strategy." if name in ("gate", "legs") else ""
-            raise ConfigError(
-                f"unknown parameter {name!r}.{hint} {suggest(name, self.p._getkeys())}"
-            )
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        owner = next(base for base in cls.__mro__ if "__init__" in vars(base))
+        if owner is cls or not issubclass(owner, Rebalancer):
+            cls.__init__ = sharing(cls.__init__, lambda self: self.__keywords)  # type: ignore[method-assign]
+
+    def __init__(self, **keywords: Any) -> None:
+        self.__keywords.take(keywords)
+
+    @cached_property
+    def __keywords(self) -> Keywords:
+        return Keywords(self._keywords, self.p)
 
     def targets(self, date: pd.Timestamp, prices: Array) -> ArrayLike | None:
         """Say what to hold from this close.
@@ -98,8 +111,11 @@ class Rebalancer(bt.Strategy):
             end: The account is closed at the first bar at or after this date.
             **options: `window`, `refit`, `delay`, `encoder` and `lags`.
         """
+        ours = vars(self.__keywords.with_params())
         for name in "quote", "max_gap", "inputs", "portfolio":
-            options[name] = getattr(self.p, name)
+            options[name] = ours[name]
+        for name in self._keywords.keys() - Rebalancer._keywords.keys():
+            options.setdefault(name, ours[name])
         trader = OnlineTrader(self.symbols, estimator, strategy, **options)
         self.__trading.hand_over(trader, start, end, delayed=bool(options.get("delay")))
         return trader
@@ -120,8 +136,9 @@ class Rebalancer(bt.Strategy):
                 "two strategies would trade in this broker. The profit is read from the broker, so "
                 "give each a Cerebro of its own."
             )
-        # One mangled name, so that no attribute of a subclass can clash with ours.
-        self.__trading = Trading(self)
+        self.__keywords.warn_of_kept(type(self).__name__)
+        # Mangled names, so that no attribute of a subclass can clash with ours.
+        self.__trading = Trading(self, self.__keywords.with_params())
 
     def prenext(self) -> None:
         # backtrader holds back `next` until every feed has begun. A late starter delays nobody.
@@ -132,6 +149,6 @@ class Rebalancer(bt.Strategy):
 
     def _start(self) -> None:
         # Before the analyzers note the broker's value.
-        if self.p.capital is not None:
-            fund(self.broker, agree_terms((), capital=self.p.capital).notional)
+        if (capital := self.__keywords.values["capital"]) is not None:
+            fund(self.broker, agree_terms((), capital=capital).notional)
         super()._start()

@@ -1,6 +1,7 @@
 """One run of a `Rebalancer`: joined bars in, orders and warnings out."""
 
 import warnings
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -42,13 +43,13 @@ _EARLY = (
 class Trading:
     """The broker's tick brings the bars in, and the strategy's `next` trades on them."""
 
-    def __init__(self, strategy: Any) -> None:
-        self._strategy, p = strategy, strategy.p
+    def __init__(self, strategy: Any, p: SimpleNamespace) -> None:
+        self._strategy = strategy
         direction(p.quote)
         require_whole(max_gap=(p.max_gap, 0))
         self._columns, inputs = split_inputs(strategy.symbols, p.inputs)
         self._joiner = Joiner(strategy.datas, inputs)
-        self._book = self._open_book([strategy.datas[each] for each in self._columns])
+        self._book = self._open_book([strategy.datas[each] for each in self._columns], p)
         self._portfolio, size = portfolio_of(p.portfolio), len(self._columns)
         self._history = History(size, self._portfolio.volatility_window + 1)
         rules = Rules(self._portfolio, size, p.quote, self._history)
@@ -88,8 +89,8 @@ class Trading:
         table = pd.DataFrame({"gross_pnl": ledger.gross, "costs": costs, "carry": carry}, dates)
         return table.assign(net_pnl=ledger.gross - costs + carry)
 
-    def _open_book(self, feeds: list[Any]) -> BrokerBook:
-        p, broker = self._strategy.p, self._strategy.broker
+    def _open_book(self, feeds: list[Any], p: SimpleNamespace) -> BrokerBook:
+        broker = self._strategy.broker
         options = {"capital": p.capital, "fill": p.fill, "carry": p.carry}
         if p.capital is None or p.notional != 1:
             options["notional"] = p.notional
