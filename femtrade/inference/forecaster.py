@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from femtrade.core import progress
-from femtrade.core.errors import ConfigError, ConvergenceWarning, DataError, PluginError, listing
+from femtrade.core.errors import ConfigError, ConvergenceWarning, DataError, listing
 from femtrade.inference import rolling
 from femtrade.inference.encoder import Encoded, Encoder, encode, get_encoder
 from femtrade.inference.estimator import Estimator
 from femtrade.inference.forecast import Forecast, Reading, by_series
-from femtrade.inference.model import Array, Model, own_rule
+from femtrade.inference.model import Array, Model
 from femtrade.inference.predictor import Predictor, by_rows
+from femtrade.inference.stand_in import probe_stand_in, refuse_stand_in
 from femtrade.inference.states import States, assemble, select
 from femtrade.inference.stream import Stream
 from femtrade.inference.windows import Windows, converged, many_fits, model_of
@@ -45,7 +46,11 @@ class Forecaster:
 
     def forecast(self, encoded: Encoded, start: Any) -> Forecast:
         """A row for every bar, with forecasts from the label `start` on."""
-        return rolling.roll(encoded.states, encoded.symbols, self._windows, start, False)
+        forecast = rolling.roll(encoded.states, encoded.symbols, self._windows, start, False)
+        for row in np.flatnonzero(forecast.discrepancy.notna())[-1:]:
+            with many_fits():
+                probe_stand_in(self._windows, self._recent(encoded, row))
+        return forecast
 
     def forecast_alone(self, encoded: Encoded, start: Any) -> Forecast:
         """As `forecast`, by the same estimator given only each series' own past.
@@ -77,13 +82,15 @@ class Forecaster:
 
     def model(self, encoded: Encoded, row: int) -> Model | None:
         """The network of the window that ends at this row, or None if it has no couplings."""
-        recent = encoded.states[row - self.window + 1 : row + 1]
-        recent = select(recent, np.flatnonzero(recent.values.all(axis=0)))
+        recent = self._recent(encoded, row)
         with many_fits():
             fitted = self._windows.fit(recent)
-            if not isinstance(fitted, Model) or own_rule(fitted):
-                self._refuse_a_linear_kernel(fitted, recent)
+            refuse_stand_in(self._windows, recent, fitted)
         return fitted if isinstance(fitted, Model) else None
+
+    def _recent(self, encoded: Encoded, row: int) -> States:
+        recent = encoded.states[row - self.window + 1 : row + 1]
+        return select(recent, np.flatnonzero(recent.values.all(axis=0)))
 
     @property
     def _windows(self) -> Windows:
@@ -94,14 +101,6 @@ class Forecaster:
         if not isinstance(self.encoder, Encoder | None):
             raise ConfigError(f"{self.encoder!r} is no encoder. Use femtrade.get_encoder(name).")
         return self.encoder or get_encoder("sign")
-
-    def _refuse_a_linear_kernel(self, fitted: Predictor, recent: States) -> None:
-        if self._windows.kernel(recent) is not None:
-            raise PluginError(
-                f"the estimator's fit returns a {type(fitted).__name__} with a forecast of its "
-                "own, but its method rolling gives only couplings, which would stand in for it. "
-                "Have rolling return None."
-            )
 
 
 class OnlineForecaster:
@@ -121,6 +120,7 @@ class OnlineForecaster:
         self._active = self._run > 0
         self._in_use: Any = None
         self._done: Any = True
+        self._probed = False
         self._bars_since_change, self._warned, self._misses = 0, False, np.empty(0)
         self._fitted_on: States | None = None
         self._model: Predictor | None = None
@@ -166,6 +166,9 @@ class OnlineForecaster:
         if self._bars_since_change % windows.refit == 0:
             # A backtest goes through the estimator's kernel, which may round otherwise than fit.
             self._fitted_on, fits = recent, windows.kernel(recent)
+            if fits is not None and not self._probed:
+                probe_stand_in(windows, recent)
+                self._probed = True
             self._model = windows.fit(recent) if fits is None else None
             if fits is not None and windows.is_whole(fits):
                 self._done = True if fits.converged is None else fits.converged[0]

@@ -119,18 +119,6 @@ def test_a_forecast_of_its_own_is_used_as_it_is(opposite, random_prices):
     assert turned.network is None if opposite is Bare else type(turned.network) is opposite
 
 
-def test_a_kernel_never_stands_in_for_a_forecast_of_its_own(random_prices):
-    class Both(femtrade.Estimator):
-        def fit(self, spins):
-            return Contrary(np.eye(4))
-
-        def rolling(self, spins, window, step):
-            return femtrade.get_estimator("fem").rolling(spins, window, step)
-
-    with pytest.raises(femtrade.PluginError, match="Have rolling return None"):
-        femtrade.run(BASE | {"window": 100, "estimator": Both()}, prices=random_prices())
-
-
 def dataset_with(prices, spins):
     class Own(femtrade.Dataset):
         def prices(self):
