@@ -34,7 +34,7 @@ def size_orders(
     Nothing is sized at a stale price. Past `max_gap` the order is to close, at the next real quote.
     """
     units = targets * stake / price
-    if age.any():
+    if np.count_nonzero(age):
         units[age > 0] = np.nan
         units[age > max_gap] = 0
     return units

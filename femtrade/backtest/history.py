@@ -10,6 +10,7 @@ from femtrade.inference.model import Array
 from femtrade.market import calendar
 
 _YEAR, _HOLE = (each.to_timedelta64().astype("m8[us]") for each in (calendar.YEAR, calendar.HOLE))
+_HOLE_TICKS = int(_HOLE.astype(np.int64))
 
 
 class History:
@@ -36,12 +37,13 @@ class History:
     def append(self, date: pd.Timestamp, closes: Array) -> None:
         if self.used == len(self.closes):
             self._make_room()
-        time = date.asm8
+        row, time = self.used, date.asm8
+        self.closes[row], self.times[row] = closes, time
+        ticks = self.times.view(np.int64)  # Sums of NumPy's own dates are many times slower.
         if not self._count:
             self._first = time
-        elif time - (last := self.times[self.used - 1]) > _HOLE:
-            self._skip_hole(last, time, self._count - 1)
-        self.closes[self.used], self.times[self.used] = closes, time
+        elif ticks.item(row) - ticks.item(row - 1) > _HOLE_TICKS:
+            self._skip_hole(self.times[row - 1], time, self._count - 1)
         self.used += 1
         self._count += 1
 

@@ -161,13 +161,16 @@ class OnlineTrader:
         if self._date is not None and date <= self._date:
             raise DataError(f"the dates must rise, but {date} follows {self._date}.")
         self._date = date
-        known = ~np.isnan(closes[self._inputs])
-        self._latest_inputs[known] = closes[self._inputs][known]
-        closes = closes[self._traded]
+        only_inputs = False
+        if len(self._inputs):
+            known = ~np.isnan(closes[self._inputs])
+            self._latest_inputs[known] = closes[self._inputs][known]
+            closes = closes[self._traded]
+            only_inputs = bool(known.any() and np.isnan(closes).all())
         # Only the instruments make bars. An input gives each its latest value since the last.
-        if not (account.ruined or (known.any() and np.isnan(closes).all())):
+        if not (account.ruined or only_inputs):
             reading = self._forecaster.update(date, closes, self._latest_inputs)
-            self._latest_inputs = np.full(len(self._inputs), np.nan)
+            self._latest_inputs.fill(np.nan)
             self._weights[self._traded] = self._decide(reading, closes, opens)
         return self._weights.copy()
 
@@ -204,7 +207,9 @@ class OnlineTrader:
 
     def _checked(self, date: object, given: ArrayLike, what: str, used: Any = ...) -> Array:
         values = np.array(given, dtype=float)
-        if values.shape != (len(self._symbols),) or ((values <= 0) | np.isinf(values))[used].any():
+        if values.shape != (len(self._symbols),) or np.count_nonzero(
+            ((values <= 0) | np.isinf(values))[used]
+        ):
             raise DataError(f"on {date}: give each symbol a positive {what} or NaN, not {values}.")
         return values
 

@@ -22,6 +22,10 @@ class Encoder(registry.Contract):
     """Turns prices into states. Declare options as annotated attributes, and define `encode`."""
 
     plugin_kind: ClassVar[str] = "encoder"
+    takes_arrays: ClassVar[bool] = False
+    """Whether `encode` and `encode_inputs` get a plain array of floats, with no dates or names, in
+    place of a DataFrame. Bar by bar that is quicker. A subclass that defines either method does not
+    inherit it."""
 
     @abstractmethod
     def encode(self, prices: pd.DataFrame) -> pd.DataFrame | ArrayLike:

@@ -14,8 +14,8 @@ from femtrade.inference import rolling
 from femtrade.inference.encoder import Encoded, Encoder, encode, get_encoder
 from femtrade.inference.estimator import Estimator
 from femtrade.inference.forecast import Forecast, Reading, by_series
-from femtrade.inference.model import Array, Model
-from femtrade.inference.predictor import Predictor, by_rows
+from femtrade.inference.model import Array, Model, is_linear
+from femtrade.inference.predictor import LinearReader, Predictor, by_rows
 from femtrade.inference.stand_in import probe_stand_in, refuse_stand_in
 from femtrade.inference.states import States, assemble, select
 from femtrade.inference.stream import Stream
@@ -119,8 +119,10 @@ class OnlineForecaster:
         self._run = np.zeros(columns, dtype=np.int64)
         self._active = self._run > 0
         self._in_use: Any = None
+        self._local = np.empty(0)
         self._done: Any = True
         self._probed = False
+        self._reader: LinearReader | None = None
         self._bars_since_change, self._warned, self._misses = 0, False, np.empty(0)
         self._fitted_on: States | None = None
         self._model: Predictor | None = None
@@ -140,30 +142,55 @@ class OnlineForecaster:
         if drivers.shape != (self._inputs,):
             raise DataError(f"on {date}: give each of the {self._inputs} inputs a value or NaN.")
         row = self._stream.step(date, np.concatenate([prices, drivers]))
-        self._spins, self._run = (
-            np.concatenate([self._spins[1:], row]),
-            (self._run + 1) * (row[0] != 0),
-        )
+        self._spins = np.concatenate([self._spins[1:], row])
+        self._run = (self._run + 1) * (row[0] != 0)
         active = self._run >= window
-        active &= active[: layout.size].any()
-        same = (active == self._active).all()
-        self._active, self._bars_since_change = active, self._bars_since_change + 1 if same else 0
+        if not (any_active := np.count_nonzero(active[: layout.size])):
+            active[:] = False
+        changed = np.count_nonzero(active != self._active)
+        self._active, self._bars_since_change = (
+            active,
+            0 if changed else self._bars_since_change + 1,
+        )
         local, last, mean = np.full(layout.size, np.nan), np.nan, np.nan
-        if active.any():
-            self._spins.flags.writeable = False
-            # Only the last row's date is ever asked for, in a message.
-            recent = assemble(self._spins, np.broadcast_to(np.array(date, object), window), layout)
-            recent = select(recent, np.flatnonzero(active))
-            if self._fitted_on is None:
-                rolling.warn_of_settings(self._windows, layout, recent.layout.columns)
-            with many_fits():
-                local[active[: layout.size]], last, mean = self._read(recent)
-            self._warn_if_unconverged(date, recent)
+        if any_active:
+            refits = self._bars_since_change % self._windows.refit == 0
+            if refits or not is_linear(self._in_use):
+                read = self._read_window(date, refits)
+            else:
+                read = self._read_linear()
+            local[active[: layout.size]], last, mean = read
         return Reading(date, by_series(local, layout.levels), last, mean)
 
-    def _read(self, recent: States) -> tuple[Array, float, float]:
+    def _read_linear(self) -> tuple[Array, float, float]:
+        """Between refits, couplings need only the latest row, and run no code of a plugin."""
+        layout = self._stream.layout
+        if self._reader is None:
+            self._reader = LinearReader(self._in_use, 1, self._windows.window)
+        rows = self._spins[-layout.lags :].compress(self._active, axis=1)
+        rows.flags.writeable = False
+        miss = ((rows[-1, : len(self._local)] - np.tanh(self._local)) ** 2).sum()
+        self._local = self._reader.fields(layout.regressors(rows))[0]
+        self._misses[:-1], self._misses[-1] = self._misses[1:], miss
+        return self._local, miss, self._misses.sum() / len(self._misses)
+
+    def _read_window(self, date: pd.Timestamp, refits: bool) -> tuple[Array, float, float]:
+        layout = self._stream.layout
+        self._spins.flags.writeable = False
+        # Only the last row's date is ever asked for, in a message.
+        dates = np.broadcast_to(np.array(date, object), len(self._spins))
+        recent = select(assemble(self._spins, dates, layout), np.flatnonzero(self._active))
+        if self._fitted_on is None:
+            rolling.warn_of_settings(self._windows, layout, recent.layout.columns)
+        with many_fits():
+            self._local, last, mean = self._read(recent, refits)
+        self._warn_if_unconverged(date, recent)
+        return self._local, last, mean
+
+    def _read(self, recent: States, refits: bool) -> tuple[Array, float, float]:
         windows = self._windows
-        if self._bars_since_change % windows.refit == 0:
+        if refits:
+            self._reader = None
             # A backtest goes through the estimator's kernel, which may round otherwise than fit.
             self._fitted_on, fits = recent, windows.kernel(recent)
             if fits is not None and not self._probed:
@@ -192,5 +219,5 @@ class OnlineForecaster:
                 f"on {date}, and perhaps later, the fit did not converge for {listing(names)}. "
                 + rolling.UNCONVERGED,
                 ConvergenceWarning,
-                stacklevel=3,
+                stacklevel=4,
             )

@@ -86,18 +86,28 @@ def log_losses(predictor: Predictor, states: States) -> Array:
 
 
 def linear_fields(model: Model, states: States, window: int) -> Array:
-    """`local_fields` of a linear model on complete states, through the tables.
+    """`local_fields` of a linear model on complete states."""
+    past = states.layout.regressors(states.values)
+    return LinearReader(model, len(past), window).fields(past)
+
+
+class LinearReader:
+    """Reads H off `length` rows of regressors at a time, through the tables.
 
     Unlike BLAS, they sum every row in the same order. So equal series tie exactly, and no bit
     depends on where a history is cut.
     """
-    past = states.layout.regressors(states.values)
-    length, width = past.shape
-    bits, weights = tables.choose_bits(width, window), np.c_[model.couplings, model.field]
-    scratch = tuple(map(aligned_rows, (tables.table_rows(bits), width + 1, length)))
-    local = np.empty((model.size, length))
-    tables.multiply(tables.encode(past, bits), bits, True, weights, local, scratch)
-    return np.ascontiguousarray(local.T)
+
+    def __init__(self, model: Model, length: int, window: int) -> None:
+        self._weights = np.c_[model.couplings, model.field]
+        width = model.couplings.shape[1]
+        self._bits = tables.choose_bits(width, window)
+        self._scratch = tuple(map(aligned_rows, (tables.table_rows(self._bits), width + 1, length)))
+
+    def fields(self, past: NDArray[np.int8]) -> Array:
+        local, bits = np.empty((len(self._weights), len(past))), self._bits
+        tables.multiply(tables.encode(past, bits), bits, True, self._weights, local, self._scratch)
+        return np.ascontiguousarray(local.T)
 
 
 def _table(forecast: ArrayLike, shape: tuple[int, int]) -> Array:

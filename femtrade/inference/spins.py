@@ -47,7 +47,7 @@ def binarize(prices: pd.DataFrame, *, max_gap: int = MAX_GAP) -> pd.DataFrame:
     return pd.DataFrame(repeat_ties(spins, spins == 0)[1:], prices.index[1:], prices.columns)
 
 
-def repeat_ties(states: NDArray[np.float64], ties: NDArray[np.bool_]) -> NDArray[np.float64]:
+def repeat_ties(states: NDArray[Any], ties: NDArray[np.bool_]) -> NDArray[Any]:
     """Each tie replaced by the state before it. The first row has none.
 
     NaN is a state too, so a tie after a gap repeats nothing from before it.

@@ -1,7 +1,8 @@
 """Running an encoder: gaps carried over, ties repeated, and levels turned into spins."""
 
+import functools
 import warnings
-from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -37,37 +38,53 @@ class Stream:
         self.layout = Layout(len(labels), labels, _spin_names(inputs, count), lags, count)
         self._dates: NDArray[Any] | None = None
         self._carried, self._age = np.empty((0, series)), np.zeros(series, dtype=np.int64)
-        self._price = self._level = np.full(series, np.nan)
+        self._price, self._level = np.full(series, np.nan), np.full(series, count)
+        self._parts = [("encode", slice(len(symbols)), self._symbols)]
+        if len(inputs):
+            self._parts += [("encode_inputs", slice(len(symbols), None), self._inputs)]
+        self._takes_arrays = _takes_arrays(type(encoder))
 
-    def feed(self, dates: pd.Index, closes: Array) -> tuple[NDArray[np.int8], NDArray[np.bool_]]:
+    def feed(self, dates: Any, closes: Array) -> tuple[NDArray[np.int8], NDArray[np.bool_]]:
         """The spins of the first rows of closes, and which of their series tied."""
-        history, size = np.concatenate([self._carried, self._carry(closes)]), len(self._symbols)
-        parts = [("encode", history[:, :size], dates, self._symbols)]
-        if len(self._inputs):
-            parts += [("encode_inputs", history[:, size:], dates, self._inputs)]
-        answers = [ask(self._encoder, *part) for part in parts]
-        if len(closes) > 1:
-            for part, answer in zip(parts, answers, strict=True):
-                self._warn_of_foresight(answer, *part)
-        states = np.concatenate(answers, axis=1)[len(self._carried) :]
-        with registry.blame(self._encoder, lambda: f"on the bars up to {stamp(dates[-1])}"):
+        known, answers = len(self._carried), []
+        history = np.concatenate([self._carried, self._carry(closes)])
+        for method, columns, names in self._parts:
+            answers.append(ask(self._encoder, method, history[:, columns], dates, names))
+            if len(closes) > 1:
+                self._warn_of_foresight(answers[-1], method, history[:, columns], dates, names)
+        states = np.concatenate(answers, axis=1)[known:]
+        try:
             result = self.settle(states, self._levels)
+        except PluginError:
+            with _blamed(self._encoder, dates):
+                raise
         first = 0 if self._lookback is None else max(len(history) - self._lookback, 0)
-        self._carried, self._dates = history[first:], dates.values[first:]
+        self._carried = history[first:]
+        if isinstance(dates, pd.Index):
+            self._dates = dates.values[first:]
         return result
 
     def step(self, date: Any, closes: Array) -> NDArray[np.int8]:
         """The spins of one more bar, as a row."""
+        # An index costs more than the encoding. With no table to label, a message needs one date.
+        return self.feed([date] if self._takes_arrays else self._dates_to(date), closes[None])[0]
+
+    def _dates_to(self, date: Any) -> pd.Index:
         dated = isinstance(date, pd.Timestamp)
         latest = np.array([date.asm8 if dated else date])
         values = latest if self._dates is None else np.concatenate([self._dates, latest])
         dates = pd.DatetimeIndex(values) if dated else pd.Index(values)
         if dated and date.tz is not None:
             dates = dates.tz_localize("UTC").tz_convert(date.tz)
-        return self.feed(dates, closes[None])[0]
+        return dates
 
     def _carry(self, closes: Array) -> Array:
         """Each missing quote replaced by the last one, for up to `max_gap` bars."""
+        if len(closes) == 1:  # The same, without the search for each gap's start.
+            missing = np.isnan(closes[0])
+            self._age = (self._age + 1) * missing
+            self._price = np.where(missing & (self._age <= self._max_gap), self._price, closes[0])
+            return self._price[None]
         carried, age = closes.copy(), np.zeros_like(self._age)
         if (gaps := np.isnan(closes).any(axis=0)).any():
             rows = np.vstack([self._price[gaps], closes[:, gaps]])
@@ -79,24 +96,25 @@ class Stream:
         return carried
 
     def settle(
-        self, states: Array, levels: Sequence[float]
+        self, states: Array, levels: tuple[float, ...]
     ) -> tuple[NDArray[np.int8], NDArray[np.bool_]]:
         """From an encoder's values to one spin a threshold, with each tie repeating the last."""
-        rank = np.full(states.shape, np.nan)
-        for position, value in enumerate(levels):
-            rank[states == value] = position
-        ties = (states == 0) & np.isnan(rank)
-        if (wrong := np.isnan(rank) & ~ties & ~np.isnan(states)).any():
-            raise PluginError(
-                f"a state must be NaN or one of the levels {listing(map(str, levels))}, but one "
-                f"is {states[wrong][0]:g}. An encoder names other values in its method `levels`."
-            )
-        if ties.any():
-            with_last = np.vstack([self._level, rank]), np.vstack([np.zeros_like(ties[0]), ties])
-            rank = repeat_ties(*with_last)[1:]
-        self._level, cuts = rank[-1], np.arange(len(levels) - 1)
-        spins = (rank[:, :, None] > cuts).view(np.int8) - (rank[:, :, None] <= cuts).view(np.int8)
-        spins = spins.reshape(len(rank), -1)
+        values, spins_of = _level_tables(levels)
+        rank = values.searchsorted(states)
+        ties = other = values[rank] != states
+        if np.count_nonzero(other):
+            ties = other & (states == 0)
+            if np.count_nonzero(wrong := other & ~ties & ~np.isnan(states)):
+                raise PluginError(
+                    f"a state must be NaN or one of the levels {listing(map(str, levels))}, but "
+                    f"one is {states[wrong][0]:g}. An encoder names other values in its method "
+                    "`levels`."
+                )
+            np.copyto(rank[0], self._level, where=ties[0])
+            if len(rank) > 1 and ties[1:].any():
+                rank = repeat_ties(rank, np.vstack([np.zeros_like(ties[0]), ties[1:]]))
+        self._level = rank[-1]
+        spins = spins_of.take(rank, axis=0).reshape(len(rank), -1)
         spins.flags.writeable = False
         return spins, ties
 
@@ -118,12 +136,15 @@ class Stream:
             )
 
 
-def ask(encoder: "Encoder", method: str, closes: Array, dates: pd.Index, names: pd.Index) -> Array:
+def ask(encoder: "Encoder", method: str, closes: Array, dates: Any, names: pd.Index) -> Array:
     """The encoder's own values for these closes, by one of its two methods."""
-    with registry.blame(encoder, lambda: f"on the bars up to {stamp(dates[-1])}"):
-        states = getattr(encoder, method)(pd.DataFrame(closes.copy(), dates, names, copy=False))
-        if isinstance(states, pd.DataFrame):
-            states = _aligned(states, dates, names)
+    try:
+        if _takes_arrays(type(encoder)):
+            states = getattr(encoder, method)(closes.copy())
+        else:
+            states = getattr(encoder, method)(pd.DataFrame(closes.copy(), dates, names, copy=False))
+            if isinstance(states, pd.DataFrame):
+                states = _aligned(states, dates, names)
         values = np.asarray(states)
         if values.shape != closes.shape:
             raise PluginError(
@@ -137,6 +158,30 @@ def ask(encoder: "Encoder", method: str, closes: Array, dates: pd.Index, names: 
             )
         # A series with no price has no state, whatever a comparison with NaN made of it.
         return np.where(np.isnan(closes), np.nan, values.astype(float, copy=False))
+    except BaseException:
+        with _blamed(encoder, dates):
+            raise
+
+
+def _blamed(encoder: "Encoder", dates: Any) -> AbstractContextManager[None]:
+    return registry.blame(encoder, lambda: f"on the bars up to {stamp(dates[-1])}")
+
+
+@functools.lru_cache(maxsize=16)
+def _takes_arrays(encoder: type) -> bool:
+    """A subclass with a method of its own does not inherit the promise."""
+    for base in encoder.__mro__:
+        if vars(base).keys() & {"takes_arrays", "encode", "encode_inputs"}:
+            return bool(vars(base).get("takes_arrays"))
+    return False
+
+
+@functools.lru_cache(maxsize=16)
+def _level_tables(levels: tuple[float, ...]) -> tuple[Array, NDArray[np.int8]]:
+    """The value and the spins of each rank. The rank after the last level is that of no state."""
+    above = np.arange(len(levels))[:, None] > np.arange(len(levels) - 1)
+    spins = np.vstack([2 * above - 1, np.zeros(len(levels) - 1)])
+    return np.array([*levels, np.nan], dtype=float), spins.astype(np.int8)
 
 
 def _description(encoder: "Encoder") -> tuple[tuple[float, ...], int | None]:

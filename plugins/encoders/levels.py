@@ -1,6 +1,6 @@
 """Any number of ordered states, by the size of a move."""
 
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from femtrade import Encoder
 
-from .moves import Array, returns
+from .moves import Array, Closes, returns
 
 # Quantiles are taken from fewer moves than `span` at first, but from this many for each level.
 _MOVES_A_LEVEL = 5
@@ -16,6 +16,8 @@ _MOVES_A_LEVEL = 5
 
 class Levels(Encoder):
     """Ordered states, such as down, flat and up, cut at trailing quantiles or given thresholds."""
+
+    takes_arrays: ClassVar[bool] = True
 
     count: int | None = Field(default=None, ge=2, le=20)
     """How many states there are. Default: 3, or one more than the thresholds."""
@@ -47,7 +49,7 @@ class Levels(Encoder):
     def lookback(self) -> int:
         return 1 if self.thresholds else self.span
 
-    def encode(self, prices: pd.DataFrame) -> Array:
+    def encode(self, prices: Closes) -> Array:
         moves, count = returns(prices), len(self.levels())
         if self.thresholds:
             return np.where(np.isnan(moves), np.nan, np.searchsorted(self.thresholds, moves))

@@ -1,7 +1,7 @@
 """Two states a bar: the direction of a move, on its own or against the other instruments'."""
 
 import warnings
-from typing import Literal
+from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from femtrade import DataError, Encoder
 
 Array = NDArray[np.float64]
+Closes: TypeAlias = pd.DataFrame | Array
 # Moves that differ by less than this are equal but for rounding.
 _TIE = 1e-14
 
@@ -17,7 +18,9 @@ _TIE = 1e-14
 class Sign(Encoder):
     """Up or down since the last bar, as in the paper. No change is a tie."""
 
-    def encode(self, prices: pd.DataFrame) -> Array:
+    takes_arrays: ClassVar[bool] = True
+
+    def encode(self, prices: Closes) -> Array:
         return np.sign(_changes(prices))
 
     def lookback(self) -> int:
@@ -27,10 +30,12 @@ class Sign(Encoder):
 class Relative(Encoder):
     """Whether an instrument moved above or below the others. Inputs keep their own sign."""
 
+    takes_arrays: ClassVar[bool] = True
+
     against: Literal["median", "mean"] = "median"
     """The middle of the moves of the instruments that moved. A move equal to it is a tie."""
 
-    def encode(self, prices: pd.DataFrame) -> Array:
+    def encode(self, prices: Closes) -> Array:
         if prices.shape[1] < 2:
             raise DataError("it compares instruments, so it needs two or more. Use sign for one.")
         moves = returns(prices)
@@ -41,19 +46,22 @@ class Relative(Encoder):
         excess = moves - middle[:, None]
         return np.where((moves == 0) | (np.abs(excess) < _TIE), 0, np.sign(excess))
 
-    def encode_inputs(self, prices: pd.DataFrame) -> Array:
+    def encode_inputs(self, prices: Closes) -> Array:
         return np.sign(_changes(prices))
 
     def lookback(self) -> int:
         return 1
 
 
-def returns(prices: pd.DataFrame) -> Array:
+def returns(prices: Closes) -> Array:
     """Each bar's change, as a fraction of the last close. An input's may be zero or negative."""
     changes = _changes(prices)
-    changes[1:] /= np.maximum(np.abs(prices.to_numpy()[:-1]), 1e-200)
+    changes[1:] /= np.maximum(np.abs(np.asarray(prices)[:-1]), 1e-200)
     return changes
 
 
-def _changes(prices: pd.DataFrame) -> Array:
-    return np.diff(np.ascontiguousarray(prices.to_numpy(dtype=float)), axis=0, prepend=np.nan)
+def _changes(prices: Closes) -> Array:
+    closes = np.asarray(prices, dtype=float)
+    changes = np.empty(closes.shape)
+    changes[:1], changes[1:] = np.nan, closes[1:] - closes[:-1]
+    return changes

@@ -50,6 +50,7 @@ def prices(random_prices):
         (femtrade.get_encoder("relative"), FEM, 1, ["D"], 4),
         (LEVELS, NMF, 2, ["E"], 9),
         (femtrade.get_encoder("levels", thresholds=[0]), Memory(), 1, [], 5),
+        (Trend(), NMF, 1, [], 40),
         (Trend(), Rows(), 3, ["C"], 6),
     ],
 )

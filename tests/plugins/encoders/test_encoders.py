@@ -1,3 +1,5 @@
+from typing import ClassVar
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,7 @@ from markets import untidy
 
 import femtrade
 from femtrade.inference.encoder import encode
+from femtrade.inference.stream import Stream
 
 NAN = np.nan
 
@@ -69,3 +72,30 @@ def test_levels_cut_at_trailing_quantiles(random_prices):
 def test_levels_refuse_what_makes_no_sense(options, cause):
     with pytest.raises(femtrade.ConfigError, match=cause):
         femtrade.get_encoder("levels", **options)
+
+
+def test_only_a_class_that_asks_for_arrays_gets_them(random_prices):
+    seen = {}
+
+    class Plain(femtrade.Encoder):
+        takes_arrays: ClassVar[bool] = True
+
+        def encode(self, prices):
+            seen.setdefault(type(self), set()).add(type(prices))
+            return np.sign(np.diff(prices, axis=0, prepend=NAN))
+
+    class Heir(Plain):
+        pass
+
+    class Rewritten(Plain):
+        def encode(self, prices):
+            return super().encode(prices)
+
+    prices = untidy(random_prices(60, 5))
+    expected = encode(femtrade.get_encoder("sign"), prices).states.values
+    for each in Plain, Heir, Rewritten:
+        stream = Stream(each(), prices.columns, (), 1, 5)
+        rows = list(map(stream.step, prices.index, prices.to_numpy()))
+        np.testing.assert_array_equal(np.vstack(rows), expected)
+        np.testing.assert_array_equal(encode(each(), prices).states.values, expected)
+    assert seen == {Plain: {np.ndarray}, Heir: {np.ndarray}, Rewritten: {pd.DataFrame}}
