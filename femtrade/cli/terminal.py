@@ -6,10 +6,7 @@ from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn
-from rich.table import Table
 from rich.text import Text
 
 from femtrade.core import progress
@@ -39,6 +36,9 @@ def show_table(
     rows: Iterable[Sequence[object]], *, header: Sequence[str] = (), title: str = ""
 ) -> None:
     """Print rows of cells that are already formatted."""
+    from rich import box
+    from rich.table import Table
+
     table = Table(box=box.SIMPLE_HEAD, show_header=bool(header), show_edge=False, pad_edge=False)
     cells = [[Text(printable(cell)) for cell in row] for row in rows]
     for name in header or [""] * max(map(len, cells), default=0):
@@ -72,6 +72,8 @@ def progress_display(label: str, total: float) -> Iterator[Advance]:
     """A bar on a terminal; in a log, a line after two seconds and then ever more seldom."""
     console, pace = Console(stderr=True), Pace(total)
     if console.is_interactive:
+        from rich.progress import BarColumn, Progress, TextColumn
+
         words = TextColumn("{task.description}", markup=False)
         state = TextColumn("{task.fields[pace]}", markup=False)
         with Progress(words, BarColumn(), state, console=console, transient=True) as bar:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _FORMULA = re.compile(r"'*[\s]*[=+\-@]|'*[\t\r]")
+_SPECIAL = re.compile(r'[",\r\n]')
 
 
 def printable(value: object) -> str:
@@ -36,27 +37,42 @@ def to_csv(table: "pd.DataFrame") -> str:
 
     An index with a name is its first column.
     """
-    safe = (table.reset_index(allow_duplicates=True) if table.index.name else table).copy()
-    for position, dtype in enumerate(safe.dtypes):
-        if dtype.kind == "O":
-            safe.isetitem(position, safe.iloc[:, position].astype(object).map(escape_cell))
-        elif dtype == "float64":
-            safe.isetitem(position, _spelled(safe.iloc[:, position]))
-    header = [escape_cell(str(name)) for name in safe.columns]
-    # The writer quotes a cell only for the characters of its own line ending, so it gets both.
-    parts = safe.to_csv(index=False, header=header, lineterminator="\r\n").split('"')
-    parts[::2] = [unquoted.replace("\r\n", "\n") for unquoted in parts[::2]]
-    return '"'.join(parts)
+    table = table.reset_index(allow_duplicates=True) if table.index.name else table
+    floats = [position for position, dtype in enumerate(table.dtypes) if dtype == "float64"]
+    spelled = dict(zip(floats, _spelled(table.iloc[:, floats]), strict=True))
+    columns = [spelled.get(at) or _cells(column) for at, (_, column) in enumerate(table.items())]
+    header = [_quoted(escape_cell(str(name))) for name in table.columns]
+    # A row of one empty cell must not pass for a blank line.
+    empty = '""' if columns else ""
+    rows = zip(*columns, strict=True) if columns else [()] * len(table)
+    return "".join([(",".join(row) or empty) + "\n" for row in (header, *rows)])
 
 
-def _spelled(numbers: "pd.Series") -> "pd.Series":
-    """Floats as pandas would write them, but sooner: each distinct one is spelled once."""
+def _spelled(numbers: "pd.DataFrame") -> list[list[str]]:
+    """Columns of floats as pandas would write them, but sooner: each value is spelled once."""
     import numpy as np
     import pandas as pd
 
-    places, bits = pd.factorize(numbers.to_numpy().view(np.int64))
+    values = numbers.to_numpy(dtype=float).T
+    places, bits = pd.factorize(values.ravel().view(np.int64))
     texts = [repr(each) if each == each else "" for each in bits.view(float).tolist()]
-    return pd.Series(np.array(texts, dtype=object)[places], numbers.index, dtype=object)
+    return np.array(texts, dtype=object)[places].reshape(values.shape).tolist()
+
+
+def _cells(column: "pd.Series") -> list[str]:
+    """Any other column, likewise."""
+    values = (column if column.dtype.kind == "O" else column.astype(str)).tolist()
+    for row in column.isna().to_numpy().nonzero()[0]:
+        values[row] = ""
+    if column.dtype.kind != "O":
+        return values
+    texts = {each for each in values if isinstance(each, str)}
+    safe = {each: _quoted(escape_cell(each)) for each in texts}
+    return [safe[each] if isinstance(each, str) else _quoted(str(each)) for each in values]
+
+
+def _quoted(cell: str) -> str:
+    return '"' + cell.replace('"', '""') + '"' if _SPECIAL.search(cell) else cell
 
 
 def from_csv(content: bytes, *text_columns: str) -> "pd.DataFrame":
@@ -115,7 +131,9 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         # A chart's long lists are spared a call for each item.
         kinds = set(map(type, value))
-        if kinds <= {str, int, type(None)} or (kinds == {float} and math.isfinite(sum(value))):
+        if kinds <= {str, int, type(None)} or (
+            kinds <= {float, type(None)} and math.isfinite(sum(filter(None, value)))
+        ):
             return list(value)
         return [plain(each) for each in value]
     if isinstance(value, datetime.date):

@@ -11,11 +11,10 @@ from femtrade.core.errors import DataError, listing
 from femtrade.core.text import escape_cell, stamp
 from femtrade.market.files import behaviour, screening, vocabulary
 from femtrade.market.files.bars import find_bar, valid_opens
-from femtrade.market.files.dates import UNIT, Stamps, read_dates
 from femtrade.market.files.filling import without_filled
 from femtrade.market.files.notes import Notes, count, quoted
-from femtrade.market.files.options import ReadOptions
 from femtrade.market.files.stamps import Clues, bar_times
+from femtrade.market.files.times import UNIT, Stamps
 from femtrade.market.files.vocabulary import PRICES, Role
 
 
@@ -174,6 +173,10 @@ def _stamps(dates: pd.Index) -> Stamps:
         east = local - dates.tz_convert(None).to_numpy(UNIT) if dates.tz else np.timedelta64("NaT")
         minutes = np.broadcast_to(east / np.timedelta64(1, "m"), len(local))
         return Stamps(local, minutes.astype(np.float32))
+    # The readers of text are slow to import.
+    from femtrade.market.files.dates import read_dates
+    from femtrade.market.files.options import ReadOptions
+
     texts = [each.isoformat() if isinstance(each, datetime.date) else str(each) for each in dates]
     try:
         return read_dates(pd.Series(texts), ReadOptions(), _row)

@@ -83,6 +83,10 @@ def _coordinates(values: Any) -> list[Any]:
     index = pd.Index(values)
     if _kind(index) == "linear":
         return index.tolist() if index.dtype.kind in "iu" else _numbers(index)
+    if isinstance(index, pd.DatetimeIndex) and index.tz is None:
+        days = index.to_numpy().astype("M8[D]")
+        if (days == index.to_numpy()).all():  # The same, several times sooner.
+            return np.datetime_as_string(days).tolist()
     labels = index.astype(str).tolist()
     return labels if _kind(index) == "date" and not index.hasnans else list(map(_text, labels))
 

@@ -136,6 +136,16 @@ class Page:
     warnings: Sequence[str] = ()
 
     def html(self) -> str:
+        head, script, tail = self._parts()
+        return head + script.decode() + tail
+
+    def _encoded(self) -> bytes:
+        """As a file. plotly's megabytes are never decoded, which would make them wider still."""
+        head, script, tail = self._parts()
+        before, after = (each.encode(errors="backslashreplace") for each in (head, tail))
+        return b"".join([before, script, after])
+
+    def _parts(self) -> tuple[str, bytes, str]:
         import jinja2
 
         environment = jinja2.Environment(
@@ -151,12 +161,11 @@ class Page:
         environment.filters["figure"] = lambda chart: plain(figure(chart))
         blocks = (block for each in self.sections for block in each.blocks)
         charts = self.opening or any(isinstance(block, Chart) for block in blocks)
-        template = environment.get_template("page.html.jinja")
-        return template.render(page=self, plotly=_plotly_script() if charts else "")
+        text = environment.get_template("page.html.jinja").render(page=self, plotly=bool(charts))
+        head, slot, tail = text.partition("<!-- plotly.js -->")
+        return head, _plotly_script() if slot else b"", tail
 
 
-def _plotly_script() -> str:
+def _plotly_script() -> bytes:
     package: Any = importlib.util.find_spec("plotly")
-    return (
-        Path(package.origin).with_name("package_data").joinpath("plotly.min.js").read_text("utf-8")
-    )
+    return Path(package.origin).with_name("package_data").joinpath("plotly.min.js").read_bytes()

@@ -70,5 +70,5 @@ class Reportable(Displayed, ABC):
             folder: Where to write. It is made if it does not exist.
         """
         common = {"summary.json": self.summary, "config.yaml": self.config}
-        files = common | self._files() | {"report.html": self.report()}
+        files = common | self._files() | {"report.html": self._page()._encoded()}
         write_folder(Path(folder), self._kind, files)

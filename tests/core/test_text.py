@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pandas as pd
+import pytest
 import yaml
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
@@ -63,3 +64,26 @@ def test_any_name_stays_text_in_csv_and_loads_back(cells, headings):
 @example("a\x85b")
 def test_any_name_loads_back_from_yaml(name):
     assert yaml.safe_load(to_yaml({name: [name]})) == {name: [name]}
+
+
+COLUMNS = {
+    "float": [0.1, np.nan, -0.0, np.inf, 1e22],
+    "single": np.array([0.1, np.nan, 2, 3, 1e-9], dtype=np.float32),
+    "int": [1, -2, 3, 4, 2**62],
+    "bool": [True, False, True, True, False],
+    "nullable": pd.array([1, None, 3, 4, 5], dtype="Int64"),
+    "text": ["a,b", 'a "b"', "", None, "two\nlines"],
+    "mixed": [1, 1.0, True, None, (1, "a")],
+    "category": pd.Categorical(["a", "b", None, "a", "c,d"]),
+    "day": pd.to_datetime(["2020-01-02", None, "1999-01-01", "2020-01-02", "2021-05-06"]),
+    "moment": pd.date_range("2020-01-01", periods=5, freq="12h"),
+    "zoned": pd.date_range("2020-01-01", periods=5, freq="1500ms", tz="Asia/Tokyo"),
+    "span": pd.to_timedelta([1, 2, None, 4, 5], unit="D"),
+}
+
+
+@pytest.mark.parametrize("names", [list(COLUMNS), *([each] for each in COLUMNS)])
+@pytest.mark.parametrize("rows", [0, 5])
+def test_csv_is_what_pandas_would_write(names, rows):
+    table = pd.DataFrame(COLUMNS)[names].iloc[:rows]
+    assert to_csv(table) == table.to_csv(index=False, lineterminator="\n")

@@ -69,7 +69,7 @@ class _Instrument:
 
 
 def _market_order(kind: Any) -> Callable[..., Any]:
-    """The broker's `buy` or `sell`. It makes the same order, at a third of the cost.
+    """A strategy's `buy` or `sell`. It makes the same order, at a third of the cost.
 
     backtrader's metaclass copies fifteen parameters into each order, which then finds them only
     after a failed lookup. Here the defaults are attributes of the class.
@@ -77,19 +77,17 @@ def _market_order(kind: Any) -> Callable[..., Any]:
     defaults = kind.params()
     cls: Any = type(kind)(kind.__name__, (kind,), {**kind.params._getpairs(), "p": defaults})
 
-    def place(broker: Any, owner: Any, data: Any, size: float, **unused: Any) -> Any:
+    def place(owner: Any, data: Any, size: float) -> Any:
         order = object.__new__(cls)
         order.owner, order.data, order.size = owner, data, size
         order.__init__()
-        return broker.submit(order, check=False)
+        return owner.broker.submit(order, check=False)
 
     return place
 
 
 class _Broker(bt.brokers.BackBroker):
     """The standard broker, for market orders that nobody is told of."""
-
-    buy, sell = _market_order(bt.BuyOrder), _market_order(bt.SellOrder)
 
     def notify(self, order: Any) -> None:
         pass
@@ -110,6 +108,8 @@ class _Broker(bt.brokers.BackBroker):
 
 
 class _Replay(bt.Strategy):
+    buy, sell = _market_order(bt.BuyOrder), _market_order(bt.SellOrder)
+
     def __init__(self, plan: Plan, advance: Callable[[int], None]) -> None:
         self._plan, self._advance, self._now = plan, advance, _Now()
         feeds = [_Instrument(symbol, self.data, self._now) for symbol in plan.terms.symbols]
@@ -118,12 +118,13 @@ class _Replay(bt.Strategy):
         )
         self._opens = None if plan.opens is None else plan.opens.to_numpy()
         self._dates, self._ended = list(plan.prices.index), False
+        self._moments = plan.prices.index.to_pydatetime().tolist()
 
     def _show(self) -> None:
         now, row = self._now, self._now.bars
         now.bars += 1
         if not self._ended:
-            now.number, now.moment = self.data._date[0], self._dates[row].to_pydatetime(warn=False)
+            now.number, now.moment = self.data._date[0], self._moments[row]
             self.book.show(
                 self._plan.closes[row], None if self._opens is None else self._opens[row]
             )

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from femtrade.market.files.dates import UNIT, Times
 from femtrade.market.files.filling import SATURDAY, SUNDAY, weekdays
 from femtrade.market.files.notes import Notes
 from femtrade.market.files.options import SHIFT
 from femtrade.market.files.piece import Piece
 from femtrade.market.files.stamps import DAY, FIRST, HOUR
+from femtrade.market.files.times import UNIT, Times
 
 _UNITS = {"d": "D", "h": "h", "min": "m", "s": "s"}
 

@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,8 @@ from femtrade.market.files.notes import quoted
 from femtrade.market.files.numerals import tidy
 from femtrade.market.files.options import ReadOptions
 from femtrade.market.files.respelling import respell
+from femtrade.market.files.times import UNIT, Stamps, Times
 
-Times = NDArray[np.datetime64]
-UNIT = "datetime64[us]"
 NAT = np.datetime64("NaT", "us")
 
 # yyyymmdd with perhaps a time; or seconds since 1970, down to nanoseconds.
@@ -25,18 +24,6 @@ SURE_NUMBER = re.compile(r"(19|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6})?|\d{9,10}(\d{3}
 # Also a year or a spreadsheet's day number, but those only under a heading that says so.
 ANY_NUMBER = re.compile(rf"{SURE_NUMBER.pattern}|(18|19|20)\d\d|[1-7]\d{{4}}(\.\d+)?")
 _ISO = re.compile(r"\d{4}([-/.])\d\d\1\d\d(?:([T ])\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:?\d\d)?)?")
-
-
-class Stamps(NamedTuple):
-    """Times as written (NaT where a cell is no date) and their minutes east of UTC (or NaN)."""
-
-    local: Times
-    offset: NDArray[np.float32]
-    unknown: tuple[str, ...] = ()
-    """Names of zones that were not understood."""
-
-    def only(self, rows: NDArray[np.bool_]) -> "Stamps":
-        return Stamps(self.local[rows], self.offset[rows], self.unknown)
 
 
 def read_dates(

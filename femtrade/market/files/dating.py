@@ -5,7 +5,7 @@ import pandas as pd
 
 from femtrade.core.errors import DataError
 from femtrade.market.files import rows, vocabulary, zones
-from femtrade.market.files.dates import Stamps, read_dates
+from femtrade.market.files.dates import read_dates
 from femtrade.market.files.header import Header
 from femtrade.market.files.layout import Layout
 from femtrade.market.files.notes import Notes
@@ -13,6 +13,7 @@ from femtrade.market.files.options import ReadOptions
 from femtrade.market.files.respelling import respell
 from femtrade.market.files.sheet import Sheet
 from femtrade.market.files.stamps import Edge, between
+from femtrade.market.files.times import Stamps
 
 
 def dated_rows(

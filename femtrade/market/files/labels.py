@@ -8,12 +8,12 @@ from femtrade.core.errors import DataError, listing
 from femtrade.core.text import unescape_cell
 from femtrade.market.files import vocabulary
 from femtrade.market.files.date_parts import is_date
-from femtrade.market.files.dates import Times
 from femtrade.market.files.header import Header
 from femtrade.market.files.layout import Layout
 from femtrade.market.files.notes import Notes, count, quoted
 from femtrade.market.files.numerals import is_missing, is_number, tidy, to_number
 from femtrade.market.files.sheet import Sheet
+from femtrade.market.files.times import Times
 from femtrade.market.files.vocabulary import Role
 
 _MOST_KINDS = 30

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from femtrade.core.errors import DataError
 from femtrade.core.text import stamp
 from femtrade.market.files import behaviour, returns
-from femtrade.market.files.dates import Times
 from femtrade.market.files.excel_parquet import MAX_CELLS
 from femtrade.market.files.notes import Notes, count
 from femtrade.market.files.piece import Piece
+from femtrade.market.files.times import Times
 from femtrade.market.files.values import NONPOSITIVE
 
 

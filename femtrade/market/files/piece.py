@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from femtrade.market.files.dates import Times
 from femtrade.market.files.stamps import Edge
+from femtrade.market.files.times import Times
 
 
 @dataclass

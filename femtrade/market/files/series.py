@@ -12,7 +12,7 @@ from femtrade.market.files.alignment import shifted
 from femtrade.market.files.bars import Bar, valid_opens
 from femtrade.market.files.behaviour import Floats
 from femtrade.market.files.choice import Chooser
-from femtrade.market.files.dates import Stamps, by_format
+from femtrade.market.files.dates import by_format
 from femtrade.market.files.dating import dated_rows
 from femtrade.market.files.flat import without_flat_bars
 from femtrade.market.files.header import find_header
@@ -23,6 +23,7 @@ from femtrade.market.files.options import ReadOptions
 from femtrade.market.files.piece import Piece, Table
 from femtrade.market.files.sheet import Sheet
 from femtrade.market.files.stamps import Clues, bar_times
+from femtrade.market.files.times import Stamps
 
 Rows = slice | NDArray[np.intp]
 # CRSP puts a minus on the middle of bid and ask, for a day with no trade.

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from femtrade.market.files.dates import UNIT, Stamps, Times
 from femtrade.market.files.filling import FRIDAY, SATURDAY, SUNDAY, weekdays
 from femtrade.market.files.notes import Notes, quoted
+from femtrade.market.files.times import UNIT, Stamps, Times
 
 Edge = Literal["start", "end"]
 DAY, HOUR = np.timedelta64(1, "D"), np.timedelta64(1, "h")

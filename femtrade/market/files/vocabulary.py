@@ -76,7 +76,8 @@ _LETTERS |= {
     for letter, each in _LETTERS.items()
 }
 _ADJUSTED = re.compile(unicodedata.normalize("NFKD", f"({words.NOT})?{words.ADJUSTED}"))
-_COMPOUND = re.compile(
+# It is slow to compile, so `re` does that when a heading first needs it.
+_COMPOUND = (
     rf"(?P<previous>{words.PREVIOUS})??(?:{words.BEFORE})??(?P<side>bid|ask|mid)??"
     rf"(?P<word>{'|'.join(_MEANINGS)})(?P<side2>bid|ask|mid)?(?:{words.AFTER})?"
 )
@@ -112,7 +113,7 @@ def meaning(heading: str) -> Meaning:
 def _plain(word: str) -> Meaning:
     if word in _MEANINGS:
         return _MEANINGS[word]
-    parts = _COMPOUND.fullmatch(word)
+    parts = re.fullmatch(_COMPOUND, word)
     if not parts:
         return Meaning()
     found, side = _MEANINGS[parts["word"]], parts["side"] or parts["side2"]
