@@ -3,6 +3,7 @@
 import importlib.util
 import math
 import numbers
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
@@ -15,6 +16,7 @@ from femtrade.report.charts import Chart
 from femtrade.report.interactive import figure
 
 Tone = Literal["plain", "good", "bad"]
+_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T][\d:.+-]+)?")
 
 
 def number(value: Any, spec: str = "") -> str:
@@ -158,6 +160,7 @@ class Page:
         environment.tests["a"] = lambda block, kind: any(
             each.__name__ == kind for each in type(block).__mro__
         )
+        environment.tests["date"] = lambda cell: _DATE.fullmatch(str(cell)) is not None
         environment.filters["figure"] = lambda chart: plain(figure(chart))
         blocks = (block for each in self.sections for block in each.blocks)
         charts = self.opening or any(isinstance(block, Chart) for block in blocks)

@@ -19,6 +19,11 @@ EMPTY_CHARTS = """() => [...document.querySelectorAll(".chart")].filter(chart =>
     const box = mark.getBoundingClientRect();
     return box.width + box.height > 0;
   })).map(chart => chart.ariaLabel)"""
+WRAPPED_DATES = r"""() => [...document.querySelectorAll("td")].filter(cell => {
+  const text = document.createRange();
+  text.selectNodeContents(cell);
+  return /^\d{4}-\d\d-\d\d$/.test(cell.textContent) && text.getClientRects().length > 1;
+}).map(cell => cell.textContent)"""
 
 
 @pytest.fixture(scope="module")
@@ -38,6 +43,7 @@ def faults(tmp_path_factory):
             page.set_viewport_size({"width": width, "height": 900})
             page.goto(file.as_uri(), timeout=120_000)
             found += [f"empty: {title}" for title in page.evaluate(EMPTY_CHARTS)]
+            found += [f"wrapped: {date}" for date in page.evaluate(WRAPPED_DATES)]
             if not page.locator(".chart").count():
                 found.append("no chart")
             if page.evaluate("document.documentElement.scrollWidth") > width:
