@@ -1,5 +1,7 @@
 """Running the descent kernel: on one set of transitions, or on every window of a history."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from femtrade.core import progress
@@ -7,8 +9,9 @@ from femtrade.core.errors import DataError, require_number, require_whole
 from femtrade.inference.estimator import WindowFits
 from femtrade.inference.kernels import tables
 from femtrade.inference.kernels.descent import FINISHED, STARTED, STOP, Problem, State, descend
-from femtrade.inference.kernels.lanes import LANES
+from femtrade.inference.kernels.lanes import FULL, LANES
 from femtrade.inference.kernels.regression import regress
+from femtrade.inference.kernels.sweep import Rows
 from femtrade.inference.kernels.tables import Array
 from femtrade.inference.kernels.threads import in_threads, limit_blas, thread_count
 from femtrade.inference.linear import pseudo_inverse, regression_matrix
@@ -18,7 +21,7 @@ from femtrade.inference.states import States, as_states
 from femtrade.inference.transitions import Transitions
 
 PATH_BYTES = 2**28
-_WINDOWS_A_JOB = 128
+_WINDOWS_A_JOB = 256
 # Up to this size, calling LAPACK costs more than inverting the matrix by hand.
 _MOST_TO_ELIMINATE = 32
 SEPARABLE = (
@@ -154,13 +157,13 @@ def rolling_free_energy_minimization(
     state = State.starting_at(weights.reshape(-1, width + 1), 1)
     count = min(thread_count(4 * weights.size * length), windows)
     # A sweep covers the windows of all busy lanes, so those of one job must mostly overlap.
-    job = min(_WINDOWS_A_JOB, length // (2 * step) + 1, -(-windows // (4 * count)))
-    jobs = iter(range(0, windows, job))
+    longest = min(_WINDOWS_A_JOB, length // (2 * step) + 1, windows)
+    jobs = iter(list(_jobs(windows, longest, count)))
     counters = np.zeros((count, 3), dtype=np.int64)
 
     def work(index: int) -> None:
-        for first in jobs:
-            last = min(first + job, windows)
+        scratch = Rows.blank((longest - 1) * step + length, width + 1, bits, FULL)
+        for first, last in jobs:
             rows = values[first * step : (last - 1) * step + window]
             past, future = layout.regressors(rows), np.ascontiguousarray(rows[layout.lags :, :size])
             past.flags.writeable = future.flags.writeable = False
@@ -171,7 +174,7 @@ def rolling_free_energy_minimization(
                 [*(each[first * size : last * size] for each in state[:-1]), state.path]
             )
             counters[index, STARTED] = 0
-            descend(problem, part, counters[index])
+            descend(problem, part, counters[index], scratch)
             if counters[index, STOP]:
                 return
 
@@ -190,6 +193,16 @@ def rolling_free_energy_minimization(
         converged=(state.stopped & ~state.separable).reshape(windows, size),
         discrepancy=state.discrepancy.reshape(windows, size),
     )
+
+
+def _jobs(windows: int, longest: int, threads: int) -> Iterator[tuple[int, int]]:
+    """Runs of windows. They shrink towards the end, so that the threads finish together."""
+    first = 0
+    while first < windows:
+        share = max((windows - first) // (2 * threads - 1), longest // 8, 1)
+        last = min(first + min(share, longest), windows)
+        yield first, last
+        first = last
 
 
 def _first_iterate(

@@ -55,13 +55,14 @@ class State(NamedTuple):
         return cls(weights, iterations, np.full(tasks, np.inf), separable, stopped, path)
 
 
-def descend(problem: Problem, state: State, counters: Array) -> None:
-    """Work through the tasks. Several threads may share the same `counters`."""
+def descend(problem: Problem, state: State, counters: Array, rows: Rows | None = None) -> None:
+    """Work through the tasks. Several threads may share the same `counters`, but not `rows`."""
     columns, span = state.weights.shape[1], len(problem.future)
-    tasks, rows = np.full(LANES, -1), Rows.blank(span, columns, problem.bits, FULL)
+    tasks, rows = np.full(LANES, -1), rows or Rows.blank(span, columns, problem.bits, FULL)
     leave = len(HALF) if len(problem.update) == 1 and columns * span >= _WORTH_HALVING else 0
+    rows.observed.fill(0)
     _descend(problem, state, counters, tasks, rows, leave, FULL)
-    if (tasks >= 0).any() and not counters[STOP]:
+    if leave and (tasks >= 0).any() and not counters[STOP]:
         tasks, rows = np.sort(tasks)[-leave:], Rows.blank(span, columns, problem.bits, HALF)
         rows.observed[:] = problem.future[:, tasks]
         _descend(problem, state, counters, tasks, rows, 0, HALF)
@@ -98,24 +99,22 @@ def _fill_lanes(
     """Give idle lanes new tasks, of the `count` that there are. Returns the times to sweep."""
     size, first, last = problem.future.shape[1], len(observed), 0
     for lane in range(len(tasks)):
-        fresh = tasks[lane] < 0
-        task = take_ticket(counters, STARTED) if fresh else tasks[lane]
+        if tasks[lane] >= 0:
+            start = tasks[lane] // size * problem.step
+            first, last = min(first, start), max(last, start + problem.length)
+    for lane in range(len(tasks)):
+        task = count if tasks[lane] >= 0 else take_ticket(counters, STARTED)
         if task >= count:
             continue
-        start = task // size * problem.step
-        if fresh:
-            tasks[lane], series, column = (
-                task,
-                problem.future[start:, task % size],
-                observed[:, lane],
-            )
-            # Tasks come in the order of their windows, so nothing later has been written yet.
-            for t in range(start):
-                column[t] = 0
-            column = column[start:]
-            for t in range(problem.length):
-                column[t] = series[t]
-        first, last = min(first, start), max(last, start + problem.length)
+        tasks[lane], start = task, task // size * problem.step
+        # Tasks come in the order of their windows: no later time has been written yet, and no
+        # time before the first will be swept again.
+        first, last = min(first, start), start + problem.length
+        series, column = problem.future[:, task % size], observed[:, lane]
+        for t in range(np.uintp(first), np.uintp(start)):
+            column[t] = 0
+        for t in range(np.uintp(start), np.uintp(last)):
+            column[t] = series[t]
     return first, last
 
 

@@ -109,7 +109,7 @@ def _energies(
 @inlined
 def _size(field: Any) -> Any:
     """|H|, kept off 0 so that H / tanh H is 1 there."""
-    return maximum(absolute(field), 1e-100)
+    return absolute(field) + 1e-100
 
 
 @inlined

@@ -113,7 +113,7 @@ def map_in_threads(
         >>> list(map_in_threads(abs, [-1, 2, -3], work=1e9))
         [1, 2, 3]
     """
-    if (count := thread_count(work)) == 1:
+    if (count := thread_count(work / 2)) == 1:  # Between its operations, NumPy holds the GIL.
         yield from map(function, items)
         return
     pool = ThreadPoolExecutor(count)
