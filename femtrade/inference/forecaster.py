@@ -46,11 +46,7 @@ class Forecaster:
 
     def forecast(self, encoded: Encoded, start: Any) -> Forecast:
         """A row for every bar, with forecasts from the label `start` on."""
-        forecast = rolling.roll(encoded.states, encoded.symbols, self._windows, start, False)
-        for row in np.flatnonzero(forecast.discrepancy.notna())[-1:]:
-            with many_fits():
-                probe_stand_in(self._windows, self._recent(encoded, row))
-        return forecast
+        return rolling.roll(encoded.states, encoded.symbols, self._windows, start, False)
 
     def forecast_alone(self, encoded: Encoded, start: Any) -> Forecast:
         """As `forecast`, by the same estimator given only each series' own past.
@@ -82,15 +78,12 @@ class Forecaster:
 
     def model(self, encoded: Encoded, row: int) -> Model | None:
         """The network of the window that ends at this row, or None if it has no couplings."""
-        recent = self._recent(encoded, row)
+        recent = encoded.states[row - self.window + 1 : row + 1]
+        recent = select(recent, np.flatnonzero(recent.values.all(axis=0)))
         with many_fits():
             fitted = self._windows.fit(recent)
             refuse_stand_in(self._windows, recent, fitted)
         return fitted if isinstance(fitted, Model) else None
-
-    def _recent(self, encoded: Encoded, row: int) -> States:
-        recent = encoded.states[row - self.window + 1 : row + 1]
-        return select(recent, np.flatnonzero(recent.values.all(axis=0)))
 
     @property
     def _windows(self) -> Windows:

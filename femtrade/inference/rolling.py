@@ -27,6 +27,7 @@ from femtrade.inference.forecast import by_series
 from femtrade.inference.forecast import gate_is_open as gate_is_open
 from femtrade.inference.kernels.threads import thread_count
 from femtrade.inference.spins import MIN_WINDOW, Spins, bars_since
+from femtrade.inference.stand_in import probe_stand_in
 from femtrade.inference.states import Layout, States, as_states, select
 from femtrade.inference.windows import Rows, Windows, many_fits
 
@@ -105,6 +106,8 @@ def roll(states: States, series: pd.Index, windows: Windows, start: Any, keep: b
         for bars, columns in blocks:
             block = select(states[bars.start - window + 1 : bars.stop], columns)
             _paste(out, windows.forecast(block, keep, advance), bars, columns, first, layout)
+        if blocks:
+            probe_stand_in(windows, block[-window:])
     active[:first] = False
     names = pd.Index([*series, *layout.inputs] if layout.levels == 2 else layout.names)
     _warn(names, states.values, window, active, out.converged)

@@ -36,4 +36,8 @@ def probe_stand_in(windows: Windows, recent: States) -> None:
                 return
         if windows.kernel(recent) is None:
             return
-    refuse_stand_in(windows, recent, windows.fit(recent))
+    try:
+        fitted = windows.fit(recent)
+    except PluginError:  # Then the kernel stands in for nothing.
+        return
+    refuse_stand_in(windows, recent, fitted)

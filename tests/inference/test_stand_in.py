@@ -69,18 +69,27 @@ def sweep(estimator, prices):
     return femtrade.sweep(config(estimator) | grid, prices=prices, workers=1, cache=False)
 
 
+def rolling(estimator, prices):
+    return femtrade.rolling_forecast(femtrade.binarize(prices), estimator, window=WINDOW)
+
+
 def online(estimator, prices):
     trader = OnlineTrader(prices.columns, estimator, femtrade.get_strategy("hedge"), window=WINDOW)
     return [trader.update(date, closes) for date, closes in prices.iterrows()]
 
 
-@pytest.mark.parametrize("way", [run, signal, sweep, online])
+@pytest.mark.parametrize("way", [run, signal, sweep, online, rolling])
 @pytest.mark.parametrize(
     ("result", "size"), [("subclass", 4), ("no model", 4), ("quadratic", 4), ("subclass", 40)]
 )
 def test_a_kernel_never_stands_in_for_a_forecast_of_its_own(way, result, size):
     with pytest.raises(femtrade.FemtradeError, match="Have rolling return None"):
         way(Both(result=result), market(size))
+
+
+@pytest.mark.parametrize("way", [online, rolling])
+def test_a_kernel_still_serves_where_its_fit_fails(way):
+    assert way(Both(result="linear", only_size=0), market(4))
 
 
 def test_an_estimator_that_takes_no_fewer_series_is_judged_on_them_all():
