@@ -11,6 +11,7 @@ from pydantic import PrivateAttr
 from threadpoolctl import threadpool_info
 
 import femtrade
+from femtrade.inference import task
 from femtrade.inference.kernels.threads import thread_count
 
 
@@ -125,6 +126,16 @@ def act(what, value=None):
     if what == "pid":
         return os.getpid()
     return value
+
+
+def work_until(marker):
+    with task("Working", 10_000) as advance:
+        for _ in range(6000):
+            if Path(marker).exists():
+                return os.getpid()
+            time.sleep(0.01)
+            advance(1)
+    raise TimeoutError("nobody saw any progress")
 
 
 def hang_once(marker):

@@ -136,7 +136,8 @@ def collect_warnings(*, forward: bool = True) -> Iterator[list[str]]:
             with warnings.catch_warnings():
                 warnings.filters, warnings.showwarning = filters, show
                 warnings.warn_explicit(warning, category, file, line)
-        caught[str(warning)] = warning, category, file, line
+        if not hasattr(caught.get(str(warning), [None])[0], "at_once"):
+            caught[str(warning)] = warning, category, file, line
 
     try:
         with warnings.catch_warnings():

@@ -18,7 +18,7 @@ Display = Callable[[str, float], AbstractContextManager[Advance]]
 # In seconds: how long work is watched before its pace is believed, and what counts as long.
 SETTLING = 2.0
 LONG = 30.0
-NOTEBOOK_INTERVAL = 0.5
+NOTEBOOK_INTERVAL = GAUGE_INTERVAL = 0.5
 
 _display: ContextVar[Display | None] = ContextVar("display")
 
@@ -55,7 +55,7 @@ def task(label: str, total: float, *, hint: str = "") -> Iterator[Advance]:
     if display is None or total <= 1:
         yield lambda steps: None
         return
-    pace = Pace(total)
+    pace, hint = Pace(total), "" if isinstance(display, Gauge) else hint
     with display(label, total) as show, shown_by(None):
 
         def advance(steps: float) -> None:
@@ -136,6 +136,35 @@ class Pace:
         if (left := self.left) is None:
             return f"0% after {duration(self.elapsed)}"
         return f"{min(self.done / self.total, 1):.0%}, about {duration(left)} left"
+
+
+class Gauge:
+    """A display that shows nothing, and tells `report` what share of a whole job is done.
+
+    A task speaks for the job once it has taken up most of the job's time so far.
+    """
+
+    def __init__(self, report: Callable[[float], None]) -> None:
+        self._report = report
+        self._began = self._reported = time.monotonic()
+
+    @contextmanager
+    def __call__(self, label: str, total: float) -> Iterator[Advance]:
+        pace = Pace(total)
+
+        def advance(steps: float) -> None:
+            pace.advance(steps)
+            now = time.monotonic()
+            age = now - self._began
+            if (
+                now - self._reported > GAUGE_INTERVAL
+                and pace.elapsed > age / 2
+                and (left := pace.left)
+            ):
+                self._reported = now
+                self._report(age / (age + left))
+
+        yield advance
 
 
 def duration(seconds: float) -> str:

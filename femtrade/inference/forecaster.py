@@ -86,6 +86,11 @@ class Forecaster:
         return fitted if isinstance(fitted, Model) else None
 
     @property
+    def levels(self) -> int:
+        """How many states a series has."""
+        return Stream(self._encoder, ["any"], [], self.lags, self.max_gap).layout.levels
+
+    @property
     def _windows(self) -> Windows:
         return Windows(self.estimator, self.window, self.refit)
 

@@ -137,21 +137,15 @@ def check_settings(windows: Windows, lags: int) -> None:
 
 def warn_of_settings(windows: Windows, layout: Layout, columns: int) -> None:
     """What is wrong with windows of up to so many columns, said before any is fitted."""
-    samples, regressors = windows.window - layout.lags, columns * layout.lags
+    regressors = columns * layout.lags
     # A fit holds the regressors' sums, their covariance, its inverse, and copies of these.
     require_memory(
         72 * regressors**2,
         f"a model with {regressors:,} couplings a series",
         "Use fewer series, by naming them in data.symbols, or fewer lags.",
     )
-    # Up to twice as many samples as regressors, even noise is usually separable (Cover, 1965).
-    if samples < 2 * regressors:
-        count = "fewer samples than" if samples <= regressors else "under two samples for each of"
-        warn_at_once(
-            f"a window of {windows.window:,} bars has {count} the spins that drive a forecast: "
-            f"{samples:,} for {regressors:,}. Noise can then be fitted perfectly, and fem and mle "
-            "run long without converging. Lengthen the window, or use fewer series or lags."
-        )
+    if message := too_short(windows.window, layout.lags, columns):
+        warn_at_once(message)
     estimator = windows.estimator
     chosen = "external_field" in getattr(estimator, "model_fields_set", ("external_field",))
     if layout.levels > 2 and not chosen and not estimator.external_field:
@@ -162,6 +156,20 @@ def warn_of_settings(windows: Windows, layout: Layout, columns: int) -> None:
             DataWarning,
             stacklevel=4,
         )
+
+
+def too_short(window: int, lags: int, columns: int) -> str | None:
+    """The warning for a window that is too short for so many columns of spins."""
+    samples, regressors = window - lags, columns * lags
+    # Up to twice as many samples as regressors, even noise is usually separable (Cover, 1965).
+    if samples >= 2 * regressors:
+        return None
+    count = "fewer samples than" if samples <= regressors else "under two samples for each of"
+    return (
+        f"a window of {window:,} bars has {count} the spins that drive a forecast: "
+        f"{samples:,} for {regressors:,}. Noise can then be fitted perfectly, and fem and mle "
+        "run long without converging. Lengthen the window, or use fewer series or lags."
+    )
 
 
 def bars_in_a_row(present: NDArray[np.bool_]) -> NDArray[np.int64]:

@@ -4,8 +4,9 @@ import signal
 import statistics
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import NamedTuple
 
 from femtrade.core.progress import duration, notify
 
@@ -14,6 +15,9 @@ MOST_SECONDS = 10**7
 SLOW = 15.0
 LOOK_EVERY = 2.0
 _FACTOR = 4
+
+Report = Callable[[float], None]
+"""It is told what share of a job is done."""
 
 
 class OutOfTime(BaseException):
@@ -52,22 +56,33 @@ def alarm(timeout: float | None) -> Iterator[None]:
         signal.signal(signal.SIGALRM, handler)
 
 
+class Running(NamedTuple):
+    seconds: float
+    share: float
+    """Of the job that is done, as far as it has said."""
+
+
 class Stopwatches:
-    """How long the jobs that are running have run, by their place in the batch."""
+    """How far the jobs that are running have come, by their place in the batch."""
 
     def __init__(self) -> None:
         self._started: dict[int, float] = {}
+        self._shares: dict[int, float] = {}
 
     @contextmanager
-    def timing(self, index: int) -> Iterator[None]:
-        self._started[index] = time.monotonic()
+    def timing(self, index: int) -> Iterator[Report]:
+        """Yields the function that takes the job's reports."""
+        self._started[index], self._shares[index] = time.monotonic(), 0.0
         try:
-            yield
+            yield lambda share: self._shares.update({index: share})
         finally:
             self._started.pop(index, None)
 
-    def read(self) -> dict[int, float]:
-        return {index: time.monotonic() - start for index, start in self._started.copy().items()}
+    def read(self) -> dict[int, Running]:
+        return {
+            index: Running(time.monotonic() - start, self._shares.get(index, 0.0))
+            for index, start in self._started.copy().items()
+        }
 
 
 class SlowJobs:

@@ -15,7 +15,7 @@ from typing import Any
 
 from femtrade.core.errors import FemtradeError, FemtradeWarning, require
 from femtrade.core.memory import GIB
-from femtrade.jobs.clock import Stopwatches
+from femtrade.jobs.clock import Running, Stopwatches
 from femtrade.jobs.tasks import Finish, Reply, Task, pack
 from femtrade.jobs.worker import Worker
 
@@ -45,12 +45,12 @@ def _delegate(run: str, index: int, parcel: bytes, timeout: float | None) -> Rep
             "`dask worker` a higher --memory-limit, or a lower --nthreads."
         )
 
-    with _clocks.setdefault(run, Stopwatches()).timing(index):
-        return worker.run(parcel, timeout, veto if limit else None)
+    with _clocks.setdefault(run, Stopwatches()).timing(index) as report:
+        return worker.run(parcel, report, timeout, veto if limit else None)
 
 
-def _running(run: str) -> list[tuple[int, float]]:
-    return list(_clocks.get(run, Stopwatches()).read().items())
+def _running(run: str) -> list[tuple[int, float, float]]:
+    return [(index, *each) for index, each in _clocks.get(run, Stopwatches()).read().items()]
 
 
 def _dismiss(run: str) -> None:
@@ -95,11 +95,11 @@ class Cluster:
                 raise
             raise self._lost() from error
 
-    def running(self) -> dict[int, float]:
-        """The seconds that each task in hand has run, by its index."""
+    def running(self) -> dict[int, Running]:
+        """How far each task in hand has come, by its index."""
         with suppress(Exception):  # `run` reports a lost connection.
             found = self._client.run(_running, self._run, on_error="ignore", callback_timeout=3)
-            return {index: seconds for each in found.values() for index, seconds in each}
+            return {index: Running(*rest) for each in found.values() for index, *rest in each}
         return {}
 
     def _threads(self) -> int:

@@ -5,7 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Sequence
 
-from femtrade.jobs.clock import Stopwatches
+from femtrade.jobs.clock import Running, Stopwatches
 from femtrade.jobs.tasks import Finish, Reply, Task, pack, run_here
 from femtrade.jobs.worker import Worker
 
@@ -28,8 +28,8 @@ class Cores:
         self._warm = False
         self._clocks = Stopwatches()
 
-    def running(self) -> dict[int, float]:
-        """The seconds that each task in hand has run, by its index."""
+    def running(self) -> dict[int, Running]:
+        """How far each task in hand has come, by its index."""
         return self._clocks.read()
 
     def run(self, tasks: Sequence[Task], finish: Finish) -> None:
@@ -61,8 +61,8 @@ class Cores:
         with worker.in_use:
             while batch.waiting and worker.start() and (task := batch.take()):
                 try:
-                    with self._clocks.timing(task.index):
-                        reply = worker.run(pack(task), task.timeout)
+                    with self._clocks.timing(task.index) as report:
+                        reply = worker.run(pack(task), report, task.timeout)
                 except (Exception, SystemExit):  # It cannot be pickled, like a local class.
                     reply = Reply(undelivered=True)
                 if worker.closed:
@@ -104,7 +104,7 @@ class _Batch:
                 except queue.Empty:
                     continue
             if task is not None:
-                with self._clocks.timing(task.index):
-                    reply = run_here(task)
+                with self._clocks.timing(task.index) as report:
+                    reply = run_here(task, report)
                 finish(task, reply)
             left -= 1

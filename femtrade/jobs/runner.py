@@ -140,10 +140,21 @@ class Runner:
         if any(keys) and not self._tidied:
             self._tidied = True
             clear_abandoned(store.folder())
-        with (
-            progress.task(label, len(tasks), hint=hint) as advance,
-            progress.every(clock.LOOK_EVERY, lambda: slow.look(self._place.running())),
-        ):
+        # A task of one step is not shown, and a lone job may be long.
+        steps, counted = (100 if len(tasks) == 1 else 1), dict.fromkeys(range(len(jobs)), 0.0)
+        with progress.task(label, steps * len(tasks), hint=hint) as advance:
+
+            def count(index: int, share: float) -> None:
+                if share > counted[index]:
+                    advance(steps * (share - counted[index]))
+                    counted[index] = share
+
+            def look() -> None:
+                running = self._place.running()
+                slow.look({index: each.seconds for index, each in running.items()})
+                with lock:
+                    for index, each in running.items():
+                        count(index, each.share)
 
             def finish(task: Task, reply: Reply) -> None:
                 with lock:
@@ -154,10 +165,11 @@ class Runner:
                             store.write(key, reply.record)
                         except OSError as error:
                             unsaved.append(error)
-                    advance(1)
+                    count(task.index, 1)
 
             if tasks:
-                self._place.run(tasks, finish)
+                with progress.every(clock.LOOK_EVERY, look):
+                    self._place.run(tasks, finish)
         outcomes = []
         raised: dict[str, str] = {}
         for index, job in enumerate(jobs):

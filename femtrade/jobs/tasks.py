@@ -18,7 +18,7 @@ from femtrade.core.errors import FemtradeError, FemtradeWarning, exited
 from femtrade.core.memory import out_of_memory
 from femtrade.inference.kernels.threads import limit_threads
 from femtrade.jobs import store
-from femtrade.jobs.clock import OutOfTime, alarm, overdue
+from femtrade.jobs.clock import OutOfTime, Report, alarm, overdue
 from femtrade.jobs.fingerprint import Fingerprint, package_hash
 
 
@@ -69,7 +69,11 @@ def _from_source(source: bytes, filename: str, name: str) -> Any:
 _own_hash = functools.cache(package_hash)
 
 
-def open_and_run(parcel: bytes) -> Reply:
+def unheard(share: float) -> None:
+    """For a job whose progress nobody follows."""
+
+
+def open_and_run(parcel: bytes, report: Report = unheard) -> Reply:
     """Carry out a parcel, unless this process has other code than its sender."""
     try:
         function, arguments, packages = pickle.loads(parcel)
@@ -83,10 +87,10 @@ def open_and_run(parcel: bytes) -> Reply:
             "an edit, restart Python."
         )
         return Reply(error=cause, undelivered=True)
-    return _run(function, arguments)
+    return _run(function, arguments, report)
 
 
-def run_here(task: Task) -> Reply:
+def run_here(task: Task, report: Report = unheard) -> Reply:
     """Carry out a task in this process, on a copy of its arguments, as a worker would."""
     try:
         # The same copy as a worker's: another layout in memory could change a sum's last bit.
@@ -95,7 +99,7 @@ def run_here(task: Task) -> Reply:
         arguments = own_copy(task.arguments)
     try:
         with alarm(task.timeout):
-            return _run(task.function, arguments)
+            return _run(task.function, arguments, report)
     except OutOfTime:
         return Reply(error=overdue(task.timeout or 0))
 
@@ -108,12 +112,12 @@ def own_copy(value: Any) -> Any:
         return value
 
 
-def _run(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Reply:
+def _run(function: Callable[..., Any], arguments: tuple[Any, ...], report: Report) -> Reply:
     start = time.monotonic()
     try:
         with (
             limit_threads(1),
-            progress.shown_by(None),
+            progress.shown_by(progress.Gauge(report)),
             warnings.catch_warnings(record=True) as caught,
         ):
             warnings.resetwarnings()

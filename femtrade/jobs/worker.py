@@ -22,7 +22,7 @@ from typing import Any
 import psutil
 
 from femtrade.core.progress import every
-from femtrade.jobs.clock import overdue
+from femtrade.jobs.clock import Report, overdue
 from femtrade.jobs.tasks import Reply, open_and_run
 
 ATTEMPTS = 2
@@ -65,7 +65,11 @@ class Worker:
         return self._process is not None
 
     def run(
-        self, parcel: bytes, timeout: float | None = None, veto: Callable[[], str] | None = None
+        self,
+        parcel: bytes,
+        report: Report,
+        timeout: float | None = None,
+        veto: Callable[[], str] | None = None,
     ) -> Reply:
         """If the process dies, a new one tries again: it may have been killed from outside.
 
@@ -76,7 +80,9 @@ class Worker:
             if self.start() and (process := self._process):
                 with _watched(process, timeout, veto) as reasons, suppress(*_DIED):
                     _send(process.stdin, parcel)
-                    return pickle.load(process.stdout)
+                    while not isinstance(message := pickle.load(process.stdout), Reply):
+                        report(message)
+                    return message
                 status = self._end()
                 if reasons:
                     return Reply(error=reasons[0])
@@ -156,6 +162,7 @@ def serve() -> None:
     os.dup2(2, 1)
     sys.stdout = sys.stderr
     inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    sending = threading.Lock()
 
     def listen() -> None:
         try:
@@ -164,10 +171,14 @@ def serve() -> None:
         finally:  # The parent is gone, however it went: stop, even in the middle of a job.
             os._exit(0)
 
+    def send(message: Reply | float) -> None:
+        with sending:  # A job may report from threads of its own.
+            _send(replies, message)
+
     threading.Thread(target=listen, daemon=True).start()
     with suppress(BrokenPipeError, queue.Empty):
         replies.write(_READY)
         replies.flush()
         while True:
-            _send(replies, open_and_run(inbox.get(timeout=IDLE_SECONDS)))
+            send(open_and_run(inbox.get(timeout=IDLE_SECONDS), send))
     os._exit(0)

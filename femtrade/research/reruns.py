@@ -1,6 +1,7 @@
 """The stages of a backtest as jobs, which sweeps and audits share."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -9,10 +10,10 @@ from femtrade.backtest.execution import Execution
 from femtrade.backtest.portfolio import Portfolio
 from femtrade.config.reader import Document
 from femtrade.config.sections import Config, Period
-from femtrade.core.errors import collect_warnings
+from femtrade.core.errors import FemtradeError, collect_warnings
 from femtrade.core.formats import package_versions
 from femtrade.core.text import stamp
-from femtrade.inference.rolling import Forecast
+from femtrade.inference.rolling import Forecast, bars_in_a_row, too_short
 from femtrade.jobs.runner import Job
 from femtrade.runs.backtest.market import CASH, Market
 from femtrade.runs.backtest.stages import Backtest
@@ -47,6 +48,23 @@ def forecast_job(market: Market, config: Config, start: pd.Timestamp, label: str
     terms = {"execution": Execution(), "portfolio": Portfolio(), "benchmark": CASH}
     bare = changed(portable(config), strategy=None, period=Period(), **terms)
     return Job(infer, (market.observed(), bare, start), label)
+
+
+def short_window(market: Market, config: Config, start: pd.Timestamp) -> str | None:
+    """The warning of a short window that a forecast's job would keep until its end.
+
+    Only a job may run a plugin on the data, so the signs stand in for the encoder's states.
+    """
+    forecaster = config.forecaster
+    try:
+        cuts = forecaster.levels - 1
+        with collect_warnings(forward=False):
+            signs = replace(forecaster, encoder=None).encode(market.prices, market.inputs).states
+    except FemtradeError:  # The job will say why.
+        return None
+    full = (bars_in_a_row(signs.values != 0) >= config.window)[signs.index >= start]
+    series = int(full.sum(axis=1).max(initial=0))
+    return too_short(config.window, config.lags, cuts * series) if series else None
 
 
 def infer(market: Market, config: Config, start: pd.Timestamp) -> Figures:

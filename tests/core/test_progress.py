@@ -49,6 +49,18 @@ def test_only_long_work_names_its_setting_and_only_once(clock, caplog, total, hi
     assert caplog.messages == ["Testing will take about 17 min more. Use fewer."] * hints
 
 
+def test_a_gauge_follows_only_a_task_that_is_most_of_its_job_and_gives_no_hint(clock, caplog):
+    shares = []
+    with progress.shown_by(progress.Gauge(shares.append)):
+        clock.now = 10
+        with progress.task("Testing", 100, hint="Use fewer.") as advance:
+            for clock.now in range(11, 23):
+                advance(1)
+    # From the eleventh second of the task on, with 89 and then 88 to go.
+    assert shares == pytest.approx([21 / 110, 22 / 110])
+    assert caplog.messages == []
+
+
 def test_a_script_is_silent(clock, caplog, capsys):
     with progress.task("Testing", 1000, hint="Use fewer.") as advance:
         clock.now = 60

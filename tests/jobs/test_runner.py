@@ -214,10 +214,10 @@ def test_workers_join_a_long_batch_and_change_no_result(monkeypatch, random_pric
     jobs = [Job(reruns.rerun, (Market(prices, "price"), config))] * 2
     alone, here = run(jobs[0], cache=False)[0].value, []
 
-    def slowly(task):
+    def slowly(task, report):
         here.append(task)
         wait_until(lambda: any(store.folder().glob("*.npz")))
-        return parcels.run_here(task)
+        return parcels.run_here(task, report)
 
     monkeypatch.setattr(local, "run_here", slowly)
     assert [each.value for each in run(*jobs, workers=2)] == [alone, alone]
@@ -241,6 +241,23 @@ def test_progress_counts_the_jobs_left_to_do():
     with progress.shown_by(display):
         run(*(Job(ratio, (each, 1)) for each in range(4)))
     assert shown == [3, 1, 1, 1]
+
+
+@pytest.mark.parametrize("in_a_worker", [False, True])
+def test_a_lone_job_shows_progress_before_it_ends(probes, tmp_path, monkeypatch, in_a_worker):
+    shown, seen = [], tmp_path / "seen"
+    monkeypatch.setattr(clock, "LOOK_EVERY", 0.05)
+
+    @contextmanager
+    def display(label, total):
+        yield lambda steps: (shown.append(steps / total), seen.touch())
+
+    with progress.shown_by(display):
+        job = Job(probes.work_until, (str(seen),))
+        outcome = run(job, timeout=120 if in_a_worker else None)[0]
+    assert (outcome.get() != os.getpid()) == in_a_worker
+    assert 0 < shown[0] < 1
+    assert sum(shown) == pytest.approx(1)
 
 
 @pytest.mark.slow

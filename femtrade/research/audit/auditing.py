@@ -16,6 +16,7 @@ from femtrade.core.errors import (
     FemtradeWarning,
     collect_warnings,
     require_whole,
+    warn_at_once,
 )
 from femtrade.core.formats import versioned
 from femtrade.core.storage import PRICES
@@ -124,7 +125,10 @@ def audit(
 def _gather(settings: Config, count: int, seed: int, runner: Runner) -> tuple[Backtest, Figures]:
     market, config = load_market(settings), reruns.portable(settings)
     start = market.first_decision(config, max(delays(config)))
-    arrays = runner.run([reruns.forecast_job(market, config, start, "the forecast")])[0].get()
+    if message := reruns.short_window(market, config, start):
+        warn_at_once(message)
+    job = reruns.forecast_job(market, config, start, "the forecast")
+    arrays = runner.run([job], "Inferring", hint=reruns.QUICKER)[0].get()
     for message in arrays["warnings"]:
         warnings.warn(message, FemtradeWarning, stacklevel=2)
     own = reruns.changed(settings, execution=config.execution)

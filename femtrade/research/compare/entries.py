@@ -14,7 +14,13 @@ import pandas as pd
 from femtrade.config.loading import Source, bundled, load_config
 from femtrade.config.repeatable import repeatable
 from femtrade.config.sections import Config
-from femtrade.core.errors import ConfigError, FemtradeWarning, collect_warnings
+from femtrade.core.errors import (
+    ConfigError,
+    FemtradeWarning,
+    collect_warnings,
+    listing,
+    warn_at_once,
+)
 from femtrade.jobs.runner import Job, Runner
 from femtrade.research import reruns
 from femtrade.research.reruns import Figures
@@ -116,6 +122,13 @@ def gather(
         what = "--set, or overrides," if overrides else "prices"
         message = f"{what} can change only a config, and has no effect on a finished result."
         warnings.warn(message, FemtradeWarning, stacklevel=2)
+    short: dict[str, list[str]] = {}
+    for name, market, config, _ in waiting:
+        start = market.first_decision(config, config.execution.delay)
+        if text := reruns.short_window(market, config, start):
+            short.setdefault(text, []).append(name)
+    for text, names in short.items():
+        warn_at_once(f"{listing(names)}: {text}")
     jobs = [Job(settle, (market, reruns.portable(c)), name) for name, market, c, _ in waiting]
     outcomes = runner.run(jobs, "Backtests", hint=reruns.QUICKER)
     for (name, market, config, messages), outcome in zip(waiting, outcomes, strict=True):

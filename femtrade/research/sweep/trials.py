@@ -12,7 +12,7 @@ import pandas as pd
 
 from femtrade.config.sections import Config
 from femtrade.core import registry
-from femtrade.core.errors import FemtradeError, FemtradeWarning, collect_warnings
+from femtrade.core.errors import FemtradeError, FemtradeWarning, collect_warnings, warn_at_once
 from femtrade.core.text import stamp
 from femtrade.jobs.runner import Job, Runner
 from femtrade.market.bars import Bars
@@ -23,7 +23,7 @@ from femtrade.research.sweep.walk_forward import boundaries, handovers
 from femtrade.runs.backtest.market import Market, load_market
 from femtrade.runs.backtest.summary import against_benchmark, performance
 
-_MOST_WARNINGS = 12
+_MOST_WARNINGS, _MOST_EARLY_WARNINGS = 12, 3
 _FEWER_FORECASTS = "A larger refit, or fewer windows and estimators in sweep, would be quicker."
 
 
@@ -122,12 +122,16 @@ class Trials:
         for trial in self.ran:
             inputs = tuple(map(_identity, vars(trial.variant.config.forecaster).values()))
             groups[trial.market.observed().digest, inputs].append(trial)
-        jobs = []
+        jobs, short = [], defaultdict[str, list[Variant]](list)
         for group in groups.values():
             market, variant = group[0].market, group[0].variant
             configs = [trial.variant.config for trial in group]
             start = min(market.first_decision(c, c.execution.delay) for c in configs)
             jobs.append(reruns.forecast_job(market, variant.config, start, variant.label))
+            if message := reruns.short_window(market, variant.config, start):
+                short[message] += [trial.variant for trial in group]
+        for message in list(short)[:_MOST_EARLY_WARNINGS]:
+            warn_at_once(self._where(short[message]) + message)
         for group, outcome in zip(
             groups.values(), self._runner.run(jobs, "Forecasts", hint=_FEWER_FORECASTS), strict=True
         ):
@@ -181,19 +185,20 @@ class Trials:
                 self._note(trial.variant, trial.result["warnings"])
         self._drop_failed()
 
+    def _where(self, variants: Sequence[Variant]) -> str:
+        """The settings that these variants have in common, as the start of a message."""
+        first, *others = variants
+        shared = {
+            key: value
+            for key, value in first.settings.items()
+            if all(each.settings[key] is value for each in others)
+            and any(each.settings[key] is not value for each in self._variants)
+        }
+        return f"with {Variant(shared, first.config).label}: " if shared else ""
+
     def _warn(self) -> None:
-        """Each message once, with the settings that its variants have in common."""
-        messages = []
-        for message, variants in self._warned.items():
-            first, *others = variants
-            shared = {
-                key: value
-                for key, value in first.settings.items()
-                if all(each.settings[key] is value for each in others)
-                and any(each.settings[key] is not value for each in self._variants)
-            }
-            where = f"with {Variant(shared, first.config).label}: " if shared else ""
-            messages.append(where + message)
+        """Each message once."""
+        messages = [self._where(variants) + text for text, variants in self._warned.items()]
         if len(messages) > _MOST_WARNINGS:
             more = len(messages) - _MOST_WARNINGS
             messages[_MOST_WARNINGS:] = [f"{more:,} more warnings: run a variant to see its own."]
