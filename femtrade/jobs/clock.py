@@ -1,4 +1,4 @@
-"""Jobs that take too long: a word about those that are slow, and an end at a time limit."""
+"""The time that jobs take: how far they are, a word on slow ones, and an end at a time limit."""
 
 import signal
 import statistics
@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from femtrade.core.progress import duration, notify
+from femtrade.core.progress import Advance, duration, notify
 
 MOST_SECONDS = 10**7
 # A job is slow after this many seconds, if that is also several times what the others took.
@@ -83,6 +83,41 @@ class Stopwatches:
             index: Running(time.monotonic() - start, self._shares.get(index, 0.0))
             for index, start in self._started.copy().items()
         }
+
+
+class Tally:
+    """Counts a batch's jobs as done, in part or whole, but not faster than the slowest allows."""
+
+    def __init__(self, jobs: int, advance: Advance) -> None:
+        self._jobs, self._advance, self._began = jobs, advance, time.monotonic()
+        self._finished: set[int] = set()
+        self._running: dict[int, tuple[float, float]] = {}
+        """Each job's share, and the time at which it should end."""
+        self._counted = 0.0
+
+    def look(self, running: Mapping[int, Running]) -> None:
+        now = time.monotonic()
+        self._running = {
+            index: (share, now + seconds * (1 / share - 1))
+            for index, (seconds, share) in running.items()
+            if share and index not in self._finished
+        }
+        self._count()
+
+    def finish(self, index: int) -> None:
+        self._finished.add(index)
+        self._running.pop(index, None)
+        self._count()
+
+    def _count(self) -> None:
+        done: float = len(self._finished)
+        if self._running:
+            shares, ends = zip(*self._running.values(), strict=True)
+            passed = (time.monotonic() - self._began) / (max(ends) - self._began)
+            done = min(done + sum(shares), self._jobs * passed)
+        if done > self._counted:
+            self._advance(done - self._counted)
+            self._counted = done
 
 
 class SlowJobs:

@@ -141,20 +141,15 @@ class Runner:
             self._tidied = True
             clear_abandoned(store.folder())
         # A task of one step is not shown, and a lone job may be long.
-        steps, counted = (100 if len(tasks) == 1 else 1), dict.fromkeys(range(len(jobs)), 0.0)
+        steps = 100 if len(tasks) == 1 else 1
         with progress.task(label, steps * len(tasks), hint=hint) as advance:
-
-            def count(index: int, share: float) -> None:
-                if share > counted[index]:
-                    advance(steps * (share - counted[index]))
-                    counted[index] = share
+            tally = clock.Tally(len(tasks), lambda done: advance(steps * done))
 
             def look() -> None:
                 running = self._place.running()
                 slow.look({index: each.seconds for index, each in running.items()})
                 with lock:
-                    for index, each in running.items():
-                        count(index, each.share)
+                    tally.look(running)
 
             def finish(task: Task, reply: Reply) -> None:
                 with lock:
@@ -165,7 +160,7 @@ class Runner:
                             store.write(key, reply.record)
                         except OSError as error:
                             unsaved.append(error)
-                    count(task.index, 1)
+                    tally.finish(task.index)
 
             if tasks:
                 with progress.every(clock.LOOK_EVERY, look):

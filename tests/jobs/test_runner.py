@@ -243,6 +243,21 @@ def test_progress_counts_the_jobs_left_to_do():
     assert shown == [3, 1, 1, 1]
 
 
+def test_a_quick_job_does_not_hide_how_long_a_slow_one_will_take(monkeypatch):
+    steps, now = [], [0]
+    monkeypatch.setattr(clock.time, "monotonic", lambda: now[0])
+    tally = clock.Tally(2, steps.append)
+    now[0] = 4
+    tally.look({0: clock.Running(4, 0.8), 1: clock.Running(4, 0.1)})
+    now[0] = 5
+    tally.finish(0)
+    # The slow one ends at 40 s. The quick one's last reading may come after its end.
+    now[0] = 20
+    tally.look({0: clock.Running(5, 0.9), 1: clock.Running(20, 0.5)})
+    tally.finish(1)
+    assert np.cumsum(steps) / 2 == pytest.approx([4 / 40, 5 / 40, 20 / 40, 1])
+
+
 @pytest.mark.parametrize("in_a_worker", [False, True])
 def test_a_lone_job_shows_progress_before_it_ends(probes, tmp_path, monkeypatch, in_a_worker):
     shown, seen = [], tmp_path / "seen"
