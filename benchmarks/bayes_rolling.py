@@ -2,25 +2,28 @@
 
     python benchmarks/bayes_rolling.py
 
-Times are CPU seconds a window, on one thread. scikit-learn is timed on 25 spins of one window, with
-its default solver. It exits 1 if bayes misses its target on a market, or if a window's couplings
-differ from those of fit by more than the tolerance.
+Times are CPU seconds a window, on one thread, and the median of three turns. scikit-learn is timed
+on 25 spins of one window, with its default solver. It exits 1 if bayes misses its target on a
+market, or if the last window differs from fit by more than the tolerance, or at all from itself on
+a history that is cut.
 """
 
 import sys
 import time
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 from bayes_samples import Array, sparse_network
 from sklearn.linear_model import LogisticRegression
-from threadpoolctl import threadpool_limits
 
 import femtrade
+from femtrade.inference.kernels.threads import limit_threads
 
 # Instruments, the window, how many windows are timed, and the ratio to reach.
-SIZES = [(100, 500, 40, 40), (500, 1000, 4, 25)]
+SIZES = [(100, 500, 30, 40), (500, 1000, 3, 25)]
+SAMPLED = 25
 TOLERANCES = {"bayes": 1e-4, "sparse": 1e-2}
 
 
@@ -34,32 +37,48 @@ def samples(size: int, length: int) -> dict[str, Array]:
     }
 
 
-def measure(spins: Array, window: int) -> dict[str, float]:
+def seconds(work: Callable[..., object], *arguments: object) -> float:
     start = time.process_time()
-    for observed in spins[1:window, :25].T:
-        LogisticRegression().fit(spins[: window - 1], observed)
-    row = {"scikit-learn": (time.process_time() - start) * spins.shape[1] / 25}
-    for name in TOLERANCES:
-        estimator = femtrade.get_estimator(name, external_field=True)
-        estimator.rolling(spins[:50, :5], 50, 1)
-        start = time.process_time()
-        fits = estimator.rolling(spins, window, 1)
-        row[name] = (time.process_time() - start) / len(fits.couplings)
-        row[f"{name} ratio"] = row["scikit-learn"] / row[name]
-        if spins.shape[1] <= 100:  # Beyond that, the error bars of fit take half a minute.
-            model = estimator.fit(spins[-window:])
-            row[f"{name} gap"] = np.abs(fits.couplings[-1] - model.couplings).max()
-    return row
+    work(*arguments)
+    return time.process_time() - start
+
+
+def scikit_learn(recent: Array) -> None:
+    for observed in recent[1:, :SAMPLED].T:
+        LogisticRegression().fit(recent[:-1], observed)
+
+
+def measure(spins: Array, window: int) -> dict[str, float]:
+    estimators = {name: femtrade.get_estimator(name, external_field=True) for name in TOLERANCES}
+    gaps, count = {}, len(spins) - window + 1
+    for name, estimator in estimators.items():
+        last = estimator.rolling(spins, window, 1).couplings[-1]
+        np.testing.assert_array_equal(
+            estimator.rolling(spins[-window:], window, 1).couplings[0], last
+        )
+        gaps[f"{name} gap"] = np.abs(last - estimator.fit(spins[-window:]).couplings).max()
+    turns = [
+        {"scikit-learn": seconds(scikit_learn, spins[:window]) * spins.shape[1] / SAMPLED}
+        | {
+            name: seconds(each.rolling, spins, window, 1) / count
+            for name, each in estimators.items()
+        }
+        for _ in range(3)
+    ]
+    times = pd.DataFrame(turns).median().to_dict()
+    return (
+        times | {f"{name} ratio": times["scikit-learn"] / times[name] for name in estimators} | gaps
+    )
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    threadpool_limits(1)
     rows, missed = {}, False
     for size, window, count, target in SIZES:
         for kind, spins in samples(size, window + count - 1).items():
-            rows[size, window, kind] = row = measure(spins, window)
+            with limit_threads(1):
+                rows[size, window, kind] = row = measure(spins, window)
             missed |= "market" in kind and row["bayes ratio"] < target
-            missed |= any(row.get(f"{name} gap", 0) > most for name, most in TOLERANCES.items())
+            missed |= any(row[f"{name} gap"] > most for name, most in TOLERANCES.items())
     print(pd.DataFrame(rows).T.to_string(float_format="{:.3g}".format))
     sys.exit(int(missed))

@@ -1,14 +1,17 @@
 """Ten years of 500 stocks with `bayes` refitted weekly, from a CSV file to the report.
 
-    python benchmarks/decade.py [--instruments 500] [--days 2520]
+    python benchmarks/decade.py [--instruments 500] [--days 2520] [--audit]
 
 Each run is a process of its own, with the vector engine. Two runs of a tenth of the instruments,
 one of them with ten times the results, show how time and memory grow. scikit-learn is timed on a
 sample of windows and spins, and only fits. Its prior is not that of `bayes`, so the check is that
 both find the leads planted in the market. It exits 1 if the run takes 2 GiB or more.
+
+--audit times an audit of the same market instead, refitted every 50 days, with an empty store.
 """
 
 import argparse
+import json
 import os
 import subprocess
 import sys
@@ -16,7 +19,7 @@ import tempfile
 import time
 import warnings
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -55,18 +58,24 @@ def market(instruments: int, days: int) -> pd.DataFrame:
     return pd.DataFrame(100 * np.exp(0.005 * moves.cumsum(axis=0)), dates, symbols).round(4)
 
 
+def command(folder: Path, prices: pd.DataFrame, *words: str) -> tuple[float, Any]:
+    """The seconds and the resources that a command takes."""
+    prices.to_csv(folder / "prices.csv")
+    (folder / "decade.yaml").write_text(CONFIG)
+    line = [sys.executable, "-m", "femtrade", *words, "decade.yaml", "--out", "out"]
+    with (folder / "log").open("w") as log:
+        start = time.perf_counter()
+        child = subprocess.Popen(line, cwd=folder, stdout=log, stderr=log)
+        _, child.returncode, usage = os.wait4(child.pid, 0)
+        seconds = time.perf_counter() - start
+    assert child.returncode == 0, (folder / "log").read_text()
+    return seconds, usage
+
+
 def run(prices: pd.DataFrame) -> Run:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        prices.to_csv(folder / "prices.csv")
-        (folder / "decade.yaml").write_text(CONFIG)
-        command = [sys.executable, "-m", "femtrade", "run", "decade.yaml", "--out", "out"]
-        with (folder / "log").open("w") as log:
-            start = time.perf_counter()
-            child = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log)
-            _, child.returncode, usage = os.wait4(child.pid, 0)
-            seconds = time.perf_counter() - start
-        assert child.returncode == 0, (folder / "log").read_text()
+        seconds, usage = command(folder, prices, "run")
         couplings = femtrade.load_result(folder / "out").network.couplings
     peak = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     leaders = couplings[:FOLLOWERS].argmax(axis=1)
@@ -86,6 +95,17 @@ def scikit_learn(prices: pd.DataFrame) -> tuple[float, np.ndarray]:
         each = (time.process_time() - start) / (SAMPLED_WINDOWS * FOLLOWERS)
     windows = (len(spins) - WINDOW) // REFIT + 1
     return each * windows * spins.shape[1], np.array([fit.coef_.argmax() for fit in fits])
+
+
+def audit(prices: pd.DataFrame) -> None:
+    with tempfile.TemporaryDirectory() as name:
+        seconds, _ = command(Path(name), prices, "audit", "--set", "refit=50", "--no-cache")
+        summary = json.loads(Path(name, "out", "summary.json").read_text())
+    refitted = sum(row["refitted"] for row in summary["without_instrument"])
+    print(
+        f"audit of {prices.shape[1]:,} instruments: {seconds:.0f} s, {summary['verdict']} after "
+        f"{summary['permutations']} permutations, with {refitted} instruments refitted"
+    )
 
 
 def main(instruments: int, days: int) -> bool:
@@ -114,4 +134,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--instruments", type=int, default=500)
     parser.add_argument("--days", type=int, default=2520)
-    sys.exit(not main(**vars(parser.parse_args())))
+    parser.add_argument("--audit", action="store_true")
+    given = parser.parse_args()
+    if given.audit:
+        audit(market(given.instruments, given.days))
+    else:
+        sys.exit(not main(given.instruments, given.days))

@@ -2,8 +2,8 @@
 
     python benchmarks/speed.py [CASE ...]
 
-With no CASE it runs all but the long ones: `wide`, `audit`, `reading` and `largest`. A ratio is
-printed only after the answers have agreed. It exits 1 if a case's own script fails.
+With no CASE it runs all but the long ones: `wide`, `audit`, `wide-audit`, `reading` and `largest`.
+A ratio is printed only after the answers have agreed. It exits 1 if a case's own script fails.
 """
 
 import json
@@ -75,7 +75,7 @@ def rolling() -> None:
     _, spins, first = paper_data()
     loop = {"NumPy loop": lambda: peers.rolling_loop(spins, WINDOW, first)[0]}
     ours = partial(_rolling, "fem", spins, first)
-    race("Rolling FEM over the paper's windows", ours, loop, tolerance=1e-8, rounds=5)
+    race("Rolling FEM over the paper's windows", ours, loop, tolerance=1e-8, rounds=7)
 
 
 def _one_fit(size: int, length: int, strength: float, *, with_loops: bool, rounds: int) -> None:
@@ -194,6 +194,7 @@ CASES: dict[str, Callable[[], int | None]] = {
 LONG_CASES: dict[str, Callable[[], int | None]] = {
     "wide": partial(_one_fit, 1000, 25_000, 2, with_loops=False, rounds=3),
     "audit": partial(script, "audit.py"),
+    "wide-audit": partial(script, "decade.py", "--audit"),
     "reading": partial(script, "reading.py", "--repeats", "7"),
     "largest": largest,
 }
