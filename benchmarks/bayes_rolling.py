@@ -2,7 +2,7 @@
 
     python benchmarks/bayes_rolling.py
 
-Times are CPU seconds a window, on one thread, and the median of three turns. scikit-learn is timed
+Times are CPU seconds a window, on one thread, and the median of the turns. scikit-learn is timed
 on 25 spins of one window, with its default solver. It exits 1 if bayes misses its target on a
 market, or if the last window differs from fit by more than the tolerance, or at all from itself on
 a history that is cut.
@@ -12,6 +12,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,8 @@ from femtrade.inference.kernels.threads import limit_threads
 # Instruments, the window, how many windows are timed, and the ratio to reach.
 SIZES = [(100, 500, 30, 40), (500, 1000, 3, 25)]
 SAMPLED = 25
-TOLERANCES = {"bayes": 1e-4, "sparse": 1e-2}
+# How far each may be from its fit, and how many turns it is timed.
+ESTIMATORS = {"bayes": (1e-4, 3), "sparse": (1e-2, 1)}
 
 
 def samples(size: int, length: int) -> dict[str, Array]:
@@ -37,10 +39,10 @@ def samples(size: int, length: int) -> dict[str, Array]:
     }
 
 
-def seconds(work: Callable[..., object], *arguments: object) -> float:
+def timed(work: Callable[..., Any], *arguments: object) -> tuple[float, Any]:
     start = time.process_time()
-    work(*arguments)
-    return time.process_time() - start
+    answer = work(*arguments)
+    return time.process_time() - start, answer
 
 
 def scikit_learn(recent: Array) -> None:
@@ -49,26 +51,19 @@ def scikit_learn(recent: Array) -> None:
 
 
 def measure(spins: Array, window: int) -> dict[str, float]:
-    estimators = {name: femtrade.get_estimator(name, external_field=True) for name in TOLERANCES}
-    gaps, count = {}, len(spins) - window + 1
-    for name, estimator in estimators.items():
-        last = estimator.rolling(spins, window, 1).couplings[-1]
-        np.testing.assert_array_equal(
-            estimator.rolling(spins[-window:], window, 1).couplings[0], last
-        )
-        gaps[f"{name} gap"] = np.abs(last - estimator.fit(spins[-window:]).couplings).max()
-    turns = [
-        {"scikit-learn": seconds(scikit_learn, spins[:window]) * spins.shape[1] / SAMPLED}
-        | {
-            name: seconds(each.rolling, spins, window, 1) / count
-            for name, each in estimators.items()
-        }
-        for _ in range(3)
-    ]
-    times = pd.DataFrame(turns).median().to_dict()
-    return (
-        times | {f"{name} ratio": times["scikit-learn"] / times[name] for name in estimators} | gaps
-    )
+    row, count, size = {}, len(spins) - window + 1, spins.shape[1]
+    for name, (_, turns) in ESTIMATORS.items():
+        estimator = femtrade.get_estimator(name, external_field=True)
+        alone = estimator.rolling(spins[-window:], window, 1).couplings[0]
+        row[f"{name} gap"] = np.abs(alone - estimator.fit(spins[-window:]).couplings).max()
+        times = []
+        for _ in range(turns):
+            theirs = timed(scikit_learn, spins[:window])[0] * size / SAMPLED
+            ours, fits = timed(estimator.rolling, spins, window, 1)
+            np.testing.assert_array_equal(fits.couplings[-1], alone)
+            times.append((ours / count, theirs / (ours / count)))
+        row[name], row[f"{name} ratio"] = np.median(times, axis=0)
+    return row
 
 
 if __name__ == "__main__":
@@ -79,6 +74,6 @@ if __name__ == "__main__":
             with limit_threads(1):
                 rows[size, window, kind] = row = measure(spins, window)
             missed |= "market" in kind and row["bayes ratio"] < target
-            missed |= any(row[f"{name} gap"] > most for name, most in TOLERANCES.items())
+            missed |= any(row[f"{name} gap"] > most for name, (most, _) in ESTIMATORS.items())
     print(pd.DataFrame(rows).T.to_string(float_format="{:.3g}".format))
     sys.exit(int(missed))

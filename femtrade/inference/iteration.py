@@ -103,7 +103,7 @@ def _fit(
         in_threads(
             lambda _: descend(problem, state, counters),
             count,
-            watch=watch,
+            watch=None if _is_brief(weights, data.length, limit) else watch,
             stop=lambda: counters.put(STOP, 1),
         )
     separable, stopped = state.separable, state.stopped
@@ -122,6 +122,11 @@ def _fit(
         converged=stopped & ~separable & ~overshot,
         path=_path(state, data.layout.width) if record else None,
     )
+
+
+def _is_brief(weights: Array, length: int, limit: int) -> bool:
+    """Such work needs no thread of its own to keep Ctrl-C alive."""
+    return weights.size * length * limit < 10**9
 
 
 def _path(state: State, width: int) -> FitPath:
@@ -178,13 +183,11 @@ def rolling_free_energy_minimization(
             if counters[index, STOP]:
                 return
 
-    # Work that is sure to be brief needs no thread of its own to keep Ctrl-C alive.
-    brief = weights.size * length * max_iterations < 10**9
     with limit_blas(1):
         in_threads(
             work,
             count,
-            watch=None if brief else lambda: None,
+            watch=None if _is_brief(weights, length, max_iterations) else lambda: None,
             stop=lambda: counters[:, STOP].fill(1),
         )
     return WindowFits(
