@@ -2,6 +2,7 @@
 
 import html
 import logging
+import os
 import sys
 import threading
 import time
@@ -55,7 +56,11 @@ def task(label: str, total: float, *, hint: str = "") -> Iterator[Advance]:
     if display is None or total <= 1:
         yield lambda steps: None
         return
-    pace, hint = Pace(total), "" if isinstance(display, Gauge) else hint
+    if isinstance(display, Gauge):
+        with display(label, total) as follow:
+            yield follow
+        return
+    pace = Pace(total)
     with display(label, total) as show, shown_by(None):
 
         def advance(steps: float) -> None:
@@ -141,30 +146,38 @@ class Pace:
 class Gauge:
     """A display that shows nothing, and tells `report` what share of a whole job is done.
 
-    A task speaks for the job once it has taken up most of the job's time so far.
+    Its outermost task speaks for the job, once that has taken up most of the job's time so far.
     """
 
     def __init__(self, report: Callable[[float], None]) -> None:
-        self._report = report
+        self._report, self._process, self._taken = report, os.getpid(), False
         self._began = self._reported = time.monotonic()
 
     @contextmanager
     def __call__(self, label: str, total: float) -> Iterator[Advance]:
-        pace = Pace(total)
+        if self._taken:
+            yield lambda steps: None
+            return
+        pace, self._taken = Pace(total), True
 
         def advance(steps: float) -> None:
             pace.advance(steps)
             now = time.monotonic()
-            age = now - self._began
+            age, due = now - self._began, now - self._reported > GAUGE_INTERVAL
+            # A forked child has the worker's pipe too, and would write into the middle of a reply.
             if (
-                now - self._reported > GAUGE_INTERVAL
+                due
                 and pace.elapsed > age / 2
+                and os.getpid() == self._process
                 and (left := pace.left)
             ):
                 self._reported = now
                 self._report(age / (age + left))
 
-        yield advance
+        try:
+            yield advance
+        finally:
+            self._taken = False
 
 
 def duration(seconds: float) -> str:

@@ -61,6 +61,10 @@ def _spelled(numbers: "pd.DataFrame") -> list[list[str]]:
 
 def _cells(column: "pd.Series") -> list[str]:
     """Any other column, likewise."""
+    from pandas.api.types import infer_dtype
+
+    if column.dtype.kind == "O" and infer_dtype(column) != "string":
+        column = column.astype(object).map(lambda each: each)  # Dates or numbers get their dtype.
     values = (column if column.dtype.kind == "O" else column.astype(str)).tolist()
     for row in column.isna().to_numpy().nonzero()[0]:
         values[row] = ""

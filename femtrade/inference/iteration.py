@@ -22,6 +22,8 @@ from femtrade.inference.transitions import Transitions
 
 PATH_BYTES = 2**28
 _WINDOWS_A_JOB = 256
+# Of a job's matrices. Ctrl-C waits until they are inverted.
+_ENTRIES_A_JOB = 2**18
 # Up to this size, calling LAPACK costs more than inverting the matrix by hand.
 _MOST_TO_ELIMINATE = 32
 SEPARABLE = (
@@ -162,7 +164,7 @@ def rolling_free_energy_minimization(
     state = State.starting_at(weights.reshape(-1, width + 1), 1)
     count = min(thread_count(4 * weights.size * length), windows)
     # A sweep covers the windows of all busy lanes, so those of one job must mostly overlap.
-    longest = min(_WINDOWS_A_JOB, length // (2 * step) + 1, windows)
+    longest = min(_WINDOWS_A_JOB, length // (2 * step) + 1, _ENTRIES_A_JOB // width**2 + 1, windows)
     jobs = iter(list(_jobs(windows, longest, count)))
     counters = np.zeros((count, 3), dtype=np.int64)
 

@@ -96,8 +96,8 @@ def roll(states: States, series: pd.Index, windows: Windows, start: Any, keep: b
             f"the window of {window:,} bars is longer than the data: no series has more than "
             f"{longest:,} spins in a row. Shorten the window or give more data."
         )
-    first, active = 0 if start is None else int(dates.searchsorted(start)), run >= window
-    active &= active[:, : layout.size].any(axis=1, keepdims=True)
+    first = 0 if start is None else int(dates.searchsorted(start))
+    active = taking_part(run, window, layout)
     warn_of_settings(windows, layout, int(active[first:].sum(axis=1).max(initial=0)))
     out = Rows.blank(len(states), layout, keep)
     blocks = list(_blocks(active, first, windows, layout))
@@ -120,6 +120,12 @@ def roll(states: States, series: pd.Index, windows: Windows, start: Any, keep: b
         couplings=out.couplings,
         spin_fields=out.local if layout.levels > 2 else None,
     )
+
+
+def taking_part(run: NDArray[np.int64], window: int, layout: Layout) -> NDArray[np.bool_]:
+    """From `bars_in_a_row`, the columns in each bar's fit. Inputs alone make none."""
+    active = run >= window
+    return active & active[:, : layout.size].any(axis=1, keepdims=True)
 
 
 def check_settings(windows: Windows, lags: int) -> None:

@@ -1,7 +1,7 @@
 """The stages of a backtest as jobs, which sweeps and audits share."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
@@ -13,13 +13,15 @@ from femtrade.config.sections import Config, Period
 from femtrade.core.errors import FemtradeError, collect_warnings
 from femtrade.core.formats import package_versions
 from femtrade.core.text import stamp
-from femtrade.inference.rolling import Forecast, bars_in_a_row, too_short
-from femtrade.jobs.runner import Job
+from femtrade.inference.rolling import Forecast, bars_in_a_row, taking_part, too_short
+from femtrade.jobs.runner import Job, Runner
 from femtrade.runs.backtest.market import CASH, Market
 from femtrade.runs.backtest.stages import Backtest
 from femtrade.runs.backtest.summary import performance, provenance
 
 Figures = dict[str, Any]
+Request = tuple[Market, Config, pd.Timestamp]
+"""A forecast to be made, from a date on."""
 QUICKER = "A larger refit, or a shorter period, would be quicker."
 _TABLES = ("local_field", "converged")
 _SERIES = ("discrepancy", "mean_discrepancy")
@@ -50,21 +52,28 @@ def forecast_job(market: Market, config: Config, start: pd.Timestamp, label: str
     return Job(infer, (market.observed(), bare, start), label)
 
 
-def short_window(market: Market, config: Config, start: pd.Timestamp) -> str | None:
-    """The warning of a short window that a forecast's job would keep until its end.
+def short_windows(forecasts: Sequence[Request], runner: Runner) -> list[str | None]:
+    """For each forecast, the warning of a short window that its job would keep until its end.
 
-    Only a job may run a plugin on the data, so the signs stand in for the encoder's states.
+    Only a job may run a plugin on the data. One is spent where all series together are too many.
     """
-    forecaster = config.forecaster
-    try:
-        cuts = forecaster.levels - 1
-        with collect_warnings(forward=False):
-            signs = replace(forecaster, encoder=None).encode(market.prices, market.inputs).states
-    except FemtradeError:  # The job will say why.
-        return None
-    full = (bars_in_a_row(signs.values != 0) >= config.window)[signs.index >= start]
-    series = int(full.sum(axis=1).max(initial=0))
-    return too_short(config.window, config.lags, cuts * series) if series else None
+    jobs = {}
+    for k, (market, config, start) in enumerate(forecasts):
+        series = market.prices.shape[1] + len(config.inputs)
+        with suppress(FemtradeError):  # The forecast will say why.
+            if too_short(config.window, config.lags, series * (config.forecaster.levels - 1)):
+                arguments = forecast_job(market, config, start, "").arguments
+                jobs[k] = Job(short_window, arguments, "the states", store=False)
+    found = dict(zip(jobs, runner.run(jobs.values(), "Encoding") if jobs else [], strict=True))
+    return [found[k].value if k in found else None for k in range(len(forecasts))]
+
+
+def short_window(market: Market, config: Config, start: pd.Timestamp) -> str | None:
+    with collect_warnings(forward=False):
+        states = market.encoded(config).states
+    active = taking_part(bars_in_a_row(states.values != 0), config.window, states.layout)
+    most = int(active[states.index >= start].sum(axis=1).max(initial=0))
+    return too_short(config.window, config.lags, most) if most else None
 
 
 def infer(market: Market, config: Config, start: pd.Timestamp) -> Figures:

@@ -61,6 +61,19 @@ def test_a_gauge_follows_only_a_task_that_is_most_of_its_job_and_gives_no_hint(c
     assert caplog.messages == []
 
 
+def test_a_gauge_hears_neither_an_inner_task_nor_a_forked_child(clock, monkeypatch):
+    shares = []
+    with progress.shown_by(progress.Gauge(shares.append)), progress.task("Outer", 4) as outer:
+        with progress.task("Inner", 100) as inner:
+            clock.now = 10
+            inner(1)
+        outer(1)
+        monkeypatch.setattr(progress.os, "getpid", lambda: -1)
+        clock.now = 20
+        outer(1)
+    assert shares == [0.25]
+
+
 def test_a_script_is_silent(clock, caplog, capsys):
     with progress.task("Testing", 1000, hint="Use fewer.") as advance:
         clock.now = 60

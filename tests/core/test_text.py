@@ -87,3 +87,8 @@ COLUMNS = {
 def test_csv_is_what_pandas_would_write(names, rows):
     table = pd.DataFrame(COLUMNS)[names].iloc[:rows]
     assert to_csv(table) == table.to_csv(index=False, lineterminator="\n")
+
+
+def test_dates_and_numbers_among_objects_are_written_as_their_own_kind():
+    cells = {"day": [pd.Timestamp("2020-01-01"), None], "size": [1, 2.5]}
+    assert to_csv(pd.DataFrame(cells, dtype=object)) == "day,size\n2020-01-01,1.0\n,2.5\n"

@@ -125,7 +125,7 @@ def audit(
 def _gather(settings: Config, count: int, seed: int, runner: Runner) -> tuple[Backtest, Figures]:
     market, config = load_market(settings), reruns.portable(settings)
     start = market.first_decision(config, max(delays(config)))
-    if message := reruns.short_window(market, config, start):
+    if message := reruns.short_windows([(market, config, start)], runner)[0]:
         warn_at_once(message)
     job = reruns.forecast_job(market, config, start, "the forecast")
     arrays = runner.run([job], "Inferring", hint=reruns.QUICKER)[0].get()

@@ -123,9 +123,9 @@ def gather(
         message = f"{what} can change only a config, and has no effect on a finished result."
         warnings.warn(message, FemtradeWarning, stacklevel=2)
     short: dict[str, list[str]] = {}
-    for name, market, config, _ in waiting:
-        start = market.first_decision(config, config.execution.delay)
-        if text := reruns.short_window(market, config, start):
+    requests = [(m, c, m.first_decision(c, c.execution.delay)) for _, m, c, _ in waiting]
+    for (name, *_), text in zip(waiting, reruns.short_windows(requests, runner), strict=True):
+        if text:
             short.setdefault(text, []).append(name)
     for text, names in short.items():
         warn_at_once(f"{listing(names)}: {text}")

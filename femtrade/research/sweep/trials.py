@@ -2,7 +2,7 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import reduce
@@ -122,16 +122,14 @@ class Trials:
         for trial in self.ran:
             inputs = tuple(map(_identity, vars(trial.variant.config.forecaster).values()))
             groups[trial.market.observed().digest, inputs].append(trial)
-        jobs, short = [], defaultdict[str, list[Variant]](list)
+        jobs, requests = [], []
         for group in groups.values():
             market, variant = group[0].market, group[0].variant
             configs = [trial.variant.config for trial in group]
             start = min(market.first_decision(c, c.execution.delay) for c in configs)
             jobs.append(reruns.forecast_job(market, variant.config, start, variant.label))
-            if message := reruns.short_window(market, variant.config, start):
-                short[message] += [trial.variant for trial in group]
-        for message in list(short)[:_MOST_EARLY_WARNINGS]:
-            warn_at_once(self._where(short[message]) + message)
+            requests.append((market, variant.config, start))
+        self._warn_early(groups.values(), reruns.short_windows(requests, self._runner))
         for group, outcome in zip(
             groups.values(), self._runner.run(jobs, "Forecasts", hint=_FEWER_FORECASTS), strict=True
         ):
@@ -195,6 +193,14 @@ class Trials:
             and any(each.settings[key] is not value for each in self._variants)
         }
         return f"with {Variant(shared, first.config).label}: " if shared else ""
+
+    def _warn_early(self, groups: Iterable[list[Trial]], messages: list[str | None]) -> None:
+        warned: dict[str, list[Variant]] = defaultdict(list)
+        for group, message in zip(groups, messages, strict=True):
+            if message:
+                warned[message] += [trial.variant for trial in group]
+        for message in list(warned)[:_MOST_EARLY_WARNINGS]:
+            warn_at_once(self._where(warned[message]) + message)
 
     def _warn(self) -> None:
         """Each message once."""
