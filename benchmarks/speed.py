@@ -24,6 +24,7 @@ from typing import Any
 
 import numpy as np
 import peers
+import psutil
 from plain_backtest import WINDOW, paper_data
 
 import femtrade
@@ -42,13 +43,20 @@ def timed(work: Work) -> tuple[float, Any]:
     return time.perf_counter() - start, answer
 
 
+def stolen_since(before: Any) -> str:
+    """A virtual machine's host may withhold its cores, which hurts the side that needs them all."""
+    now = psutil.cpu_times()
+    stolen, used = getattr(now, "steal", 0) - getattr(before, "steal", 0), now.user - before.user
+    return f" (the host withheld {stolen / (stolen + used):.0%} of the CPU time)" if stolen else ""
+
+
 def race(
     title: str, ours: Work, others: dict[str, Work], *, tolerance: float | None, rounds: int = 3
 ) -> None:
     """Time the sides in turn. With no tolerance, they compute different things by design."""
     answer, sides = ours(), {"femtrade": ours, **others}
     seconds: dict[str, list[float]] = {name: [] for name in sides}
-    gaps = {}
+    gaps, before = {}, psutil.cpu_times()
     for _ in range(rounds):
         for name, work in sides.items():
             elapsed, result = timed(work)
@@ -57,7 +65,7 @@ def race(
                 np.testing.assert_allclose(result, answer, atol=tolerance, rtol=0, err_msg=name)
                 gaps[name] = f"   agrees to {np.nanmax(np.abs(result - answer)):.0e}"
     base = statistics.median(seconds["femtrade"])
-    print(f"\n{title}\n  {'femtrade':32}{base:9.3f} s")
+    print(f"\n{title}{stolen_since(before)}\n  {'femtrade':32}{base:9.3f} s")
     for name in others:
         median = statistics.median(seconds[name])
         print(
