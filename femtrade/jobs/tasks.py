@@ -69,11 +69,7 @@ def _from_source(source: bytes, filename: str, name: str) -> Any:
 _own_hash = functools.cache(package_hash)
 
 
-def unheard(share: float) -> None:
-    """For a job whose progress nobody follows."""
-
-
-def open_and_run(parcel: bytes, report: Report = unheard) -> Reply:
+def open_and_run(parcel: bytes, report: Report) -> Reply:
     """Carry out a parcel, unless this process has other code than its sender."""
     try:
         function, arguments, packages = pickle.loads(parcel)
@@ -90,7 +86,7 @@ def open_and_run(parcel: bytes, report: Report = unheard) -> Reply:
     return _run(function, arguments, report)
 
 
-def run_here(task: Task, report: Report = unheard) -> Reply:
+def run_here(task: Task, report: Report) -> Reply:
     """Carry out a task in this process, on a copy of its arguments, as a worker would."""
     try:
         # The same copy as a worker's: another layout in memory could change a sum's last bit.

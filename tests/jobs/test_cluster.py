@@ -121,7 +121,7 @@ def test_a_killed_worker_loses_nothing(dask, probes, tmp_path, wait_until):
 def test_a_worker_with_other_code_refuses_the_job():
     ours = Fingerprinter().of(ratio, (1, 2))
     task = parcels.Task(0, ratio, (1, 2), replace(ours, packages={"femtrade": "another hash"}))
-    reply = parcels.open_and_run(parcels.pack(task))
+    reply = parcels.open_and_run(parcels.pack(task), lambda share: None)
     assert reply.record is None
     assert "its copy of femtrade differs" in reply.error
 
